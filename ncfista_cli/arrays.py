@@ -1,0 +1,33 @@
+"""Array types and the two reductions that every layer needs."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.floating[Any]]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+# A dense ndarray or a scipy.sparse array. Naming the sparse class would import scipy at start-up.
+Matrix: TypeAlias = Any
+
+EPS = float(np.finfo(np.float64).eps)
+
+
+def inner(a: Array, b: Array) -> float:
+    """The Euclidean (Frobenius) inner product of arrays of one shape."""
+    return float(np.vdot(a, b))
+
+
+def norm(a: Array) -> float:
+    flat = a.ravel(order="K")
+    return math.sqrt(flat.dot(flat))
+
+
+def is_sparse(matrix: Matrix) -> bool:
+    return not isinstance(matrix, np.ndarray)
+
+
+def densified(matrix: Matrix) -> Array:
+    dense: Array = matrix.toarray() if is_sparse(matrix) else matrix
+    return dense

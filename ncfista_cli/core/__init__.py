@@ -1,0 +1,1 @@
+"""What a problem offers, the driver loop, and its result."""

@@ -1,0 +1,1 @@
+"""What a user sees: the live view, log lines, tables and plots."""

@@ -1,0 +1,1 @@
+"""Low-rank matrices and partial decompositions."""

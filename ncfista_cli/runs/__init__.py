@@ -1,0 +1,1 @@
+"""A solve from file to files: threads, signals, locks and sweeps."""

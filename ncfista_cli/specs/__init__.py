@@ -1,0 +1,1 @@
+"""The validated keys of a problem file."""
