@@ -1,0 +1,91 @@
+"""Norm balls and the second-order cone."""
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, inner, norm
+from ncfista_cli.prox.coupled import Coupled
+from ncfista_cli.prox.parameters import positive
+from ncfista_cli.prox.rounding import relative, rounding_level
+from ncfista_cli.prox.simplex import project_simplex, simplex_residual
+
+
+def ray_residual(gradient: Array, normal: Array) -> float:
+    """The residual on a smooth boundary with this outward unit normal."""
+    return norm(gradient - min(inner(gradient, normal), 0.0) * normal)
+
+
+def project_l1_ball(w: Array, radius: float) -> Array:
+    magnitudes = np.abs(w)
+    if magnitudes.sum() <= radius:
+        return w.copy()
+    # Adding 0 turns −0 into 0.
+    return np.copysign(project_simplex(magnitudes, radius), w) + 0.0
+
+
+class L1Ball(Coupled):
+    """The set ‖z‖₁ ≤ radius."""
+
+    def __init__(self, radius: float = 1.0) -> None:
+        self.radius = positive("radius", radius)
+
+    def _prox(self, w: Array, step: float) -> Array:
+        return project_l1_ball(w, self.radius)
+
+    def _residual(self, z: Array, gradient: Array) -> float:
+        support = z != 0
+        if np.abs(z).sum() < self.radius * (1 - rounding_level(int(support.sum()))):
+            return norm(gradient)
+        # The normal cone is t ∂‖z‖₁ over t ≥ 0.
+        on_support, off_support = np.sign(z[support]) * gradient[support], -np.abs(gradient[~support])
+        return simplex_residual(on_support, off_support, least_shift=0.0)
+
+    def _violation(self, z: Array) -> float:
+        return relative(float(np.abs(z).sum()) - self.radius, self.radius)
+
+
+class L2Ball(Coupled):
+    """The set ‖z‖₂ ≤ radius."""
+
+    def __init__(self, radius: float = 1.0) -> None:
+        self.radius = positive("radius", radius)
+
+    def _prox(self, w: Array, step: float) -> Array:
+        return w * (self.radius / max(norm(w), self.radius))
+
+    def _residual(self, z: Array, gradient: Array) -> float:
+        length = norm(z)
+        if length < self.radius * (1 - rounding_level(z.size)):
+            return norm(gradient)
+        return ray_residual(gradient, z / length)
+
+    def _violation(self, z: Array) -> float:
+        return relative(norm(z) - self.radius, self.radius)
+
+
+class SecondOrderCone(Coupled):
+    """The set ‖z[1:]‖₂ ≤ z[0]."""
+
+    def _prox(self, w: Array, step: float) -> Array:
+        height, spread = float(w[0]), norm(w[1:])
+        if spread <= height:
+            return w.copy()
+        if spread <= -height:
+            return np.zeros(w.size)
+        level = 0.5 * (height + spread)
+        y = w * (level / spread)
+        y[0] = level
+        return y
+
+    def _residual(self, z: Array, gradient: Array) -> float:
+        spread = norm(z[1:])
+        if spread < z[0] * (1 - rounding_level(z.size)):
+            return norm(gradient)
+        if spread == 0:
+            # At the apex the tangent cone is the cone itself.
+            return norm(self._prox(-gradient, 1.0))
+        normal = z / spread
+        normal[0] = -1.0
+        return ray_residual(gradient, normal / norm(normal))
+
+    def _violation(self, z: Array) -> float:
+        return relative(norm(z[1:]) - float(z[0]), norm(z))

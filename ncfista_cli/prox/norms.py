@@ -1,0 +1,95 @@
+"""Penalties on the magnitudes of a whole vector: l2, l∞ and sorted l1."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ncfista_cli.arrays import Array, inner, norm
+from ncfista_cli.errors import InputError
+from ncfista_cli.prox.balls import project_l1_ball
+from ncfista_cli.prox.coupled import Coupled
+from ncfista_cli.prox.parameters import PerEntry, nonnegative
+from ncfista_cli.prox.runs import runs_of_ties
+from ncfista_cli.prox.simplex import project_simplex
+
+
+class L2Norm(Coupled):
+    """weight · ‖z‖₂, not squared."""
+
+    def __init__(self, weight: float = 1.0) -> None:
+        self.weight = nonnegative("weight", weight)
+
+    def _value(self, z: Array) -> float:
+        return self.weight * norm(z)
+
+    def _prox(self, w: Array, step: float) -> Array:
+        length, threshold = norm(w), step * self.weight
+        return w * ((length - threshold) / length) if length > threshold else np.zeros(w.size)
+
+    def _residual(self, z: Array, gradient: Array) -> float:
+        length = norm(z)
+        if length == 0:
+            return max(norm(gradient) - self.weight, 0.0)
+        return norm(gradient + self.weight * (z / length))
+
+
+class LinfNorm(Coupled):
+    """weight · max |zᵢ|."""
+
+    def __init__(self, weight: float = 1.0) -> None:
+        self.weight = nonnegative("weight", weight)
+
+    def _value(self, z: Array) -> float:
+        return self.weight * float(np.abs(z).max())
+
+    def _prox(self, w: Array, step: float) -> Array:
+        # Moreau's identity, written as a clip so that the largest entries tie exactly.
+        level = max(np.abs(w).max() - np.abs(project_l1_ball(w, step * self.weight)).max(), 0.0)
+        return np.clip(w, -level, level) + 0.0
+
+    def _residual(self, z: Array, gradient: Array) -> float:
+        if not z.any():
+            return norm(gradient - project_l1_ball(gradient, self.weight))
+        largest = np.abs(z) == np.abs(z).max()
+        pull = -np.sign(z[largest]) * gradient[largest]
+        return math.hypot(norm(pull - project_simplex(pull, self.weight)), norm(gradient[~largest]))
+
+
+def _decreasing_fit(values: Array) -> Array:
+    from scipy.optimize import isotonic_regression
+
+    fit: Array = isotonic_regression(values, increasing=False).x
+    return fit
+
+
+class SortedL1(Coupled):
+    """Σ weightᵢ · (the i-th largest |z|), for weights that do not increase: SLOPE, or OWL."""
+
+    def __init__(self, weight: ArrayLike) -> None:
+        self._weight = PerEntry("weight", weight, signed=False)
+        (rises,) = (np.diff(np.atleast_1d(self._weight.flat)) > 0).nonzero()
+        if rises.size:
+            raise InputError(f"weight rises after entry {rises[0]}; sort it from largest to smallest")
+
+    def _value(self, z: Array) -> float:
+        return inner(np.broadcast_to(self._weight.flat, z.shape), np.sort(np.abs(z))[::-1])
+
+    def _prox(self, w: Array, step: float) -> Array:
+        magnitudes = np.abs(w)
+        order = np.argsort(-magnitudes)
+        magnitudes[order] = np.maximum(_decreasing_fit(magnitudes[order] - step * self._weight.flat), 0.0)
+        return np.copysign(magnitudes, w) + 0.0
+
+    def _residual(self, z: Array, gradient: Array) -> float:
+        # Entries of equal magnitude may share their weights in any order, and zeros with any sign.
+        pull = np.where(z == 0, np.abs(gradient), -np.sign(z) * gradient)
+        order = np.lexsort((-pull, -np.abs(z)))
+        magnitudes = np.abs(z[order])
+        least = pull[order] - self._weight.flat
+        for run in runs_of_ties(magnitudes):
+            least[run] = _decreasing_fit(least[run])
+        return norm(np.where(magnitudes == 0, np.maximum(least, 0.0), least))
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        self._weight.check_shape((math.prod(shape),))
