@@ -2,7 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+from ncfista_cli.errors import suggestion
 
 
 class Spec(BaseModel):
@@ -10,6 +13,22 @@ class Spec(BaseModel):
 
     # Validators are built on first use, so a run pays only for the types it names.
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, data: Any) -> Any:
+        """Refuse an unknown key here, where the right ones are known, however deep the mapping lies."""
+        if isinstance(data, dict) and cls.model_config.get("extra") == "forbid":
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in data:
+                if key not in known and key not in cls.model_fields:
+                    # A misspelt key stands for one that is not there yet: this tells `b` from `B`.
+                    unused = [name for name in known if name not in data]
+                    hint = suggestion(str(key), unused) if unused else "remove it"
+                    raise PydanticCustomError(
+                        "unknown_key", "unknown key '{key}'; {hint}", {"key": key, "hint": hint}
+                    )
+        return data
 
 
 def _not_boolean(value: Any) -> Any:
