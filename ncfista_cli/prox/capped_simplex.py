@@ -40,7 +40,8 @@ def project_capped_simplex(w: Array, total: float, cap: float | Array) -> Array:
     y = entries(above)
     free = (w >= above) & (full_below < above)
     y[free] += (total - y.sum()) / max(np.count_nonzero(free), 1)
-    return np.minimum(y, caps)
+    np.minimum(y, caps, out=y)
+    return y
 
 
 def capped_simplex_residual(z: Array, gradient: Array, box: Box) -> float:

@@ -103,7 +103,7 @@ class _EigenvalueSet(OnMatrices):
         values, vectors = np.linalg.eigh(symmetric_part(w))
         values = self._project(values)
         kept = values != 0
-        factor = vectors[:, kept] * np.sqrt(values[kept])
+        factor: Array = vectors[:, kept] * np.sqrt(values[kept])
         return factor @ factor.T
 
 

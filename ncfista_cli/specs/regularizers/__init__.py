@@ -1,6 +1,7 @@
 """The `h` mapping of a problem file. Each family of types is imported when a file names it."""
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
@@ -35,6 +36,15 @@ class RegularizerSpec(Spec):
         return h
 
 
+class PlainSpec(RegularizerSpec):
+    """A type that reads no arrays: its keys are the arguments of `constructor`."""
+
+    constructor: ClassVar[Callable[..., Regularizer]]
+
+    def create(self, inputs: "Inputs", key: str, shape: tuple[int, ...]) -> Regularizer:
+        return self.__class__.constructor(**{name: value for name, value in self if name != "type"})
+
+
 REGULARIZERS: Registry[RegularizerSpec] = Registry(
     "h",
     {
@@ -44,11 +54,26 @@ REGULARIZERS: Registry[RegularizerSpec] = Registry(
             "nonnegative": "separable:NonNegativeSpec",
             "box": "separable:BoxSpec",
             "simplex": "sets:SimplexSpec",
+            "capped_simplex": "sets:CappedSimplexSpec",
             "l1": "separable:L1Spec",
             "elastic_net": "separable:ElasticNetSpec",
             "l1_box": "separable:L1BoxSpec",
+            "group_l1": "norms:GroupL1Spec",
+            "sorted_l1": "norms:SortedL1Spec",
+            "l2_norm": "norms:L2NormSpec",
+            "linf_norm": "norms:LinfNormSpec",
+            "total_variation": "norms:TotalVariationSpec",
+            "l1_ball": "sets:L1BallSpec",
+            "l2_ball": "sets:L2BallSpec",
+            "half_space": "sets:HalfSpaceSpec",
+            "affine_set": "sets:AffineSetSpec",
+            "second_order_cone": "sets:SecondOrderConeSpec",
+            "nuclear_norm": "matrices:NuclearNormSpec",
+            "nuclear_ball": "matrices:NuclearBallSpec",
             "psd_cone": "matrices:PSDConeSpec",
             "spectraplex": "matrices:SpectraplexSpec",
+            "fantope": "matrices:FantopeSpec",
+            "product": "product:ProductSpec",
         }.items()
     },
 )
