@@ -8,7 +8,8 @@ from ncfista_cli.io.encoding import declared_encoding
 from ncfista_cli.io.readers.source import Source
 
 # What the caller is after. Only the text formats read differently for each.
-Purpose: TypeAlias = Literal["array", "vector", "incomplete", "observed", "ids", "pairs"]
+# "incomplete" is a matrix that may have gaps, "observed" is that or ratings, and "any" is for `convert`.
+Purpose: TypeAlias = Literal["array", "vector", "incomplete", "observed", "ids", "pairs", "any"]
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _MARKS = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz", b"MATLAB 5.0": "matlab"}

@@ -30,8 +30,10 @@ class Source:
     def __str__(self) -> str:
         return f"{self.path}:{self.dataset}" if self.dataset else str(self.path)
 
-    def fault(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self}, line {line}: {cause}" if line else f"{self}: {cause}")
+    def fault(self, cause: str, place: int | str | None = None) -> InputError:
+        """The error for a fault at a line number, or at a place given in words."""
+        place = f"line {place}" if isinstance(place, int) else place
+        return InputError(f"{self}, {place}: {cause}" if place else f"{self}: {cause}")
 
     def setting(self, *options: str) -> str:
         """The reference to write so that `options` apply, for use in a remedy."""
