@@ -4,11 +4,12 @@ Skew matrices are normal to all of them, so only the symmetric part of an argume
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, norm
+from ncfista_cli.arrays import EPS, Array, norm
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.dense import symmetric_part
 from ncfista_cli.prox.capped_simplex import capped_simplex_residual, project_capped_simplex
@@ -96,8 +97,8 @@ def _distance_to_cone(z: Array) -> float:
 class _EigenvalueSet(OnMatrices):
     square = True
 
-    def _project(self, eigenvalues: Array) -> Array:
-        return np.maximum(eigenvalues, 0.0)
+    @abstractmethod
+    def _project(self, eigenvalues: Array) -> Array: ...
 
     def _prox(self, w: Array, step: float) -> Array:
         values, vectors = np.linalg.eigh(symmetric_part(w))
@@ -109,6 +110,10 @@ class _EigenvalueSet(OnMatrices):
 
 class PSDCone(_EigenvalueSet):
     """The symmetric positive semidefinite matrices."""
+
+    def _project(self, eigenvalues: Array) -> Array:
+        # Noise from a large negative eigenvalue would otherwise pass for rank in a small result.
+        return np.where(eigenvalues > 8 * EPS * np.abs(eigenvalues).max(), eigenvalues, 0.0)
 
     def _residual(self, z: Array, gradient: Array) -> float:
         return _cone_residual(z, gradient, fixed_trace=False)

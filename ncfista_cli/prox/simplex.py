@@ -35,22 +35,25 @@ def _threshold(candidates: Array, total: float) -> float:
     return (float(descending[: last + 1].sum()) - total) / (last + 1)
 
 
+def _project_shifted(candidates: Array, total: float) -> Array:
+    """Project, in place, entries measured from their maximum: large ones would swamp `total`."""
+    candidates -= _threshold(candidates, total)
+    np.maximum(candidates, 0.0, out=candidates)
+    return candidates
+
+
 def project_simplex(w: Array, total: float = 1.0) -> Array:
     """The nearest array with entries ≥ 0 that sum to `total` > 0. All NaN if w holds NaN or +∞."""
     flat = w.ravel()
     top = float(flat[flat.argmax()])
     if not math.isfinite(top):
         return np.full(w.shape, math.nan)
-    (places,) = (flat >= top - total).nonzero()
+    is_candidate = flat >= top - total
+    if np.count_nonzero(is_candidate) == flat.size:
+        return _project_shifted(flat - top, total).reshape(w.shape)
+    (places,) = is_candidate.nonzero()
     y = np.zeros(flat.size)
-    if places.size == 1:
-        y[places[0]] = total
-        return y.reshape(w.shape)
-    # Measured from the maximum, the entries are of the size of `total`, which large ones would swamp.
-    candidates = flat[places]
-    candidates -= top
-    candidates -= _threshold(candidates, total)
-    y[places] = np.maximum(candidates, 0.0, out=candidates)
+    y[places] = total if places.size == 1 else _project_shifted(flat[places] - top, total)
     return y.reshape(w.shape)
 
 
