@@ -35,7 +35,7 @@ class _Origin:
     def read(self, purpose: formats.Purpose) -> Any:
         if self.source is None:
             return inline_array(self.ref, are_ids=purpose in ("ids", "pairs"))
-        return read_source(self.source, purpose)
+        return formats.read(self.source, purpose)
 
     def numbers(self, purpose: formats.Purpose = "array") -> Matrix:
         content = self.read(purpose)
@@ -55,31 +55,6 @@ class _Origin:
             return repr(self.ref)
         path, stat = self.source.path.resolve(), self.source.path.stat()
         return path, stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, repr(self.ref)
-
-
-def read_source(source: Source, purpose: formats.Purpose) -> Any:
-    """A file's array or Triplets, with the options `layout` and `transpose` applied."""
-    content, layout = formats.read(source, purpose), source.options.layout
-    if isinstance(content, np.ndarray) and content.ndim == 2 and purpose not in ("ids", "pairs"):
-        if layout == "ratings":
-            table = content.T if source.options.transpose else content
-            if table.shape[1] < 3:
-                raise source.fault(f"ratings need three columns, but this is {dimensions(table.shape)}")
-            return Triplets.from_ids(table[:, 0], table[:, 1], table[:, 2], str(source))
-        if purpose == "observed" and layout is None and _could_be_triplets(content):
-            raise source.fault(
-                f"this complete {dimensions(content.shape)} array could be a list of ratings or a matrix; "
-                f"write {source.setting('layout: ratings')} or `layout: matrix`"
-            )
-    if not source.options.transpose:
-        return content
-    return content.transposed() if isinstance(content, Triplets) else content.T
-
-
-def _could_be_triplets(array: Any) -> bool:
-    if array.dtype.kind not in "iuf" or array.shape[1] not in (3, 4) or len(array) <= 4:
-        return False
-    return bool(np.isfinite(array).all() and (array[:, :2] % 1 == 0).all())
 
 
 class Inputs:

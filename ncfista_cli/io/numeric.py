@@ -7,13 +7,14 @@ import numpy as np
 from ncfista_cli.arrays import Array, Matrix, is_sparse
 from ncfista_cli.errors import InputError
 from ncfista_cli.io.memory import require
+from ncfista_cli.io.readers.source import NotNumericError
 from ncfista_cli.io.readers.stored import dimensions, index_dtype, require_dense
 
 
 def as_float(stored: Matrix, name: object) -> Matrix:
     """A C-contiguous float64 ndarray, or a canonical CSR array in which repeated entries are summed."""
     if 0 in stored.shape:
-        raise InputError(f"{name}: is empty ({dimensions(stored.shape)})")
+        raise NotNumericError(f"{name}: is empty ({dimensions(stored.shape)})")
     if is_sparse(stored):
         matrix = stored.tocsr()
         matrix.sum_duplicates()
@@ -30,7 +31,7 @@ def as_float(stored: Matrix, name: object) -> Matrix:
             if stored.dtype.names
             else "text or objects"
         )
-        raise InputError(f"{name}: holds {held}, not numbers; store a plain numeric array")
+        raise NotNumericError(f"{name}: holds {held}, not numbers; store a plain numeric array")
     if stored.dtype != np.float64 or not stored.flags.c_contiguous:
         require_dense(stored.shape, np.dtype(np.float64), name)
     with np.errstate(over="ignore", invalid="ignore"):

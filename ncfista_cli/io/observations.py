@@ -96,7 +96,7 @@ class Triplets:
             )
         if mask is None:
             mask = ~np.isnan(matrix)
-        count = mask.nnz if is_sparse(mask) else np.count_nonzero(mask)
+        count = mask.nnz if is_sparse(mask) else int(np.count_nonzero(mask))
         require(32 * count, f"{name}: listing {count:,} observed entries")
         rows, cols = mask.nonzero()
         values = as_dense(matrix[rows, cols], name).ravel()

@@ -73,7 +73,7 @@ def split_regular(block: str, delimiter: str, width: int) -> list[str] | None:
 
 
 def find_delimiter(lines: list[tuple[int, str]], source: Source) -> str:
-    """The delimiter of the sampled lines. Tabs, `::`, `;` and `|` are rarely anything else, so they go first."""
+    """The delimiter of the sampled lines. Commas and spaces come last: they also occur within cells."""
     if source.options.delimiter:
         return source.options.delimiter
     # A title or a header may be punctuated in any way; the lines with digits are the ones that tell.

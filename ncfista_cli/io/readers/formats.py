@@ -4,8 +4,12 @@ import importlib
 import re
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from ncfista_cli.io.encoding import declared_encoding
+from ncfista_cli.io.observations import Triplets
 from ncfista_cli.io.readers.source import Source
+from ncfista_cli.io.readers.stored import dimensions
 
 # What the caller is after. Only the text formats read differently for each.
 # "incomplete" is a matrix that may have gaps, "observed" is that or ratings, and "any" is for `convert`.
@@ -69,7 +73,31 @@ def names(source: Source) -> list[str]:
 
 
 def read(source: Source, purpose: Purpose) -> Any:
-    """The content as stored: an ndarray, a scipy sparse array, or Triplets."""
+    """An ndarray or a scipy sparse array of the stored type, or Triplets, with all options applied."""
+    content, layout = _stored(source, purpose), source.options.layout
+    if isinstance(content, np.ndarray) and content.ndim == 2 and purpose not in ("ids", "pairs"):
+        if layout == "ratings":
+            table = content.T if source.options.transpose else content
+            if table.shape[1] < 3:
+                raise source.fault(f"ratings need three columns, but this is {dimensions(table.shape)}")
+            return Triplets.from_ids(table[:, 0], table[:, 1], table[:, 2], str(source))
+        if purpose == "observed" and layout is None and _could_be_triplets(content):
+            raise source.fault(
+                f"this complete {dimensions(content.shape)} array could be a list of ratings or a matrix; "
+                f"write {source.setting('layout: ratings')} or `layout: matrix`"
+            )
+    if not source.options.transpose:
+        return content
+    return content.transposed() if isinstance(content, Triplets) else content.T
+
+
+def _could_be_triplets(array: Any) -> bool:
+    if array.dtype.kind not in "iuf" or array.shape[1] not in (3, 4) or len(array) <= 4:
+        return False
+    return bool(np.isfinite(array).all() and (array[:, :2] % 1 == 0).all())
+
+
+def _stored(source: Source, purpose: Purpose) -> Any:
     name = format_of(source)
     if source.dataset and name not in _CONTAINERS:
         raise source.fault(f"this file holds one array, without a name; refer to it as {source.path.name}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ncfista_cli.errors import InputError
 from ncfista_cli.io.observations import Triplets
-from ncfista_cli.io.readers.source import Source
+from ncfista_cli.io.readers.source import NotNumericError, Source
 from ncfista_cli.io.readers.stored import check_indices, compressed_matrix, require_dense
 
 DATA_FORMAT = "ncfista-data"
@@ -109,9 +109,9 @@ def _attribute(node: Any, *spellings: str) -> str:
 def _dense(dataset: Any, source: Source) -> Any:
     matlab_class = _attribute(dataset, "MATLAB_class")
     if matlab_class and not matlab_class.startswith(_MATLAB_NUMBERS):
-        raise source.fault(f"is a MATLAB {matlab_class}; save a numeric matrix instead")
+        raise NotNumericError(f"{source}: is a MATLAB {matlab_class}; save a numeric matrix instead")
     if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
-        raise source.fault("is empty")
+        raise NotNumericError(f"{source}: is empty")
     if dataset.is_virtual or dataset.external:
         # A part that has gone missing would be read as zeros, without any error.
         raise source.fault("is assembled from other files; write it as an ordinary dataset")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, whosmat
 
-from ncfista_cli.io.readers.source import Source
+from ncfista_cli.io.readers.source import NotNumericError, Source
 from ncfista_cli.io.readers.stored import compressed_matrix, coordinate_matrix, require_dense
 
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint", "sparse")
@@ -27,7 +27,7 @@ def read(source: Source) -> Any:
     name = source.choose(list(variables))
     shape, kind = variables[name]
     if not kind.startswith(_NUMERIC_CLASSES):
-        raise source.fault(f"is a MATLAB {kind}; save a numeric matrix as a variable of its own")
+        raise NotNumericError(f"{source}: is a MATLAB {kind}; save a numeric matrix as a variable of its own")
     # A sparse logical matrix is listed as logical, so that class says nothing about the size.
     if kind not in ("sparse", "logical"):
         require_dense(shape, np.dtype(np.float64), source, reordered=True)

@@ -250,7 +250,8 @@ def _has_header(rows: list[Row], source: Source, only_ids: bool) -> bool:
 
 def _doubt(source: Source, line: int, reason: str) -> InputError:
     return source.fault(
-        f"this row may be a header or data: {reason}; write {source.setting('header: true')} or `header: false`",
+        f"this row may be a header or data: {reason}; "
+        f"write {source.setting('header: true')} or `header: false`",
         line,
     )
 
@@ -260,8 +261,9 @@ def _aligned(header: list[str], width: int, filled: int, source: Source, line: i
         header = ["", *header]
     if len(header) < filled or any(header[width:]):
         raise source.fault(
-            f"the header has {len(header)} names, but the rows have {filled} cells; set `index: true` if they "
-            "start with a label, `skip_rows` if this line is a title, or quote numbers with a decimal comma",
+            f"the header has {len(header)} names, but the rows have {filled} cells; set `index: true` "
+            "if they start with a label, `skip_rows` if this line is a title, "
+            "or quote numbers with a decimal comma",
             line,
         )
     return (header + [""] * width)[:width]

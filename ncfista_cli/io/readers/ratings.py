@@ -24,7 +24,7 @@ _BYTES_PER_RATING = 56
 
 
 class IdColumn:
-    """Numbers each distinct spelling as it first appears, so that a row costs four bytes however long its id."""
+    """Numbers each spelling as it first appears, so that a row costs four bytes however long its id."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -51,8 +51,9 @@ class IdColumn:
         if not text or (mostly_integers and is_missing(text)):
             return f"an id is missing ({text!r}); fill it in or remove the line"
         if _UNDECODED.search(text):
+            assumed = self.source.options.encoding or "UTF-8"
             return (
-                f"the id {_UNDECODED.sub('?', text)[:40]!r} is not in {self.source.options.encoding or 'UTF-8'}; "
+                f"the id {_UNDECODED.sub('?', text)[:40]!r} is not in {assumed}; "
                 f"name the file's encoding, as in {self.source.setting('encoding: cp1252')}"
             )
         if mostly_integers and text[0] in "#%" and text[1:].isdecimal():

@@ -6,7 +6,7 @@ import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ncfista_cli.errors import InputError, suggestion
 from ncfista_cli.io.encoding import declared_encoding
@@ -17,6 +17,10 @@ from ncfista_cli.specs.references import FileRef
 BLOCK_CHARACTERS = 2**18
 MAX_LINE_CHARACTERS = 2**26
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\x00": "lzma"}
+
+
+class NotNumericError(InputError):
+    """The array is sound, but holds text, records or nothing."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ class Source:
         with self._opened() as (_, content), self.decoding("compressed file"):
             return content.read(size)
 
-    def seekable(self) -> Path | BinaryIO:
+    def seekable(self) -> Any:
         """What a binary reader opens: the path, or the content in memory if the file is compressed."""
         with self._opened() as (stored, content), self.decoding("compressed file"):
             if content is stored:

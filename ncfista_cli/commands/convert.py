@@ -1,0 +1,105 @@
+"""`ncfista convert`: tables, ratings, MATLAB files or images to HDF5."""
+
+import contextlib
+import re
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _table_option(*names: str, help: str) -> Any:
+    return typer.Option(*names, help=help, show_default=False, rich_help_panel="Reading tables")
+
+
+def convert(
+    sources: Annotated[
+        list[str], typer.Argument(metavar="SRC...", help="Files, FILE:/array, or folders of images.")
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The HDF5 file to write.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress bar.")] = False,
+    transpose: Annotated[bool, typer.Option("--transpose", help="Reverse the axes of every array.")] = False,
+    layout: Annotated[
+        str | None, _table_option(help="matrix, or ratings (row id, column id, value).")
+    ] = None,
+    delimiter: Annotated[str | None, _table_option(help="tab, space, comma, semicolon or any text.")] = None,
+    decimal: Annotated[str | None, _table_option(help="The decimal mark: point or comma.")] = None,
+    encoding: Annotated[str | None, _table_option(help="The text encoding, such as cp1252.")] = None,
+    header: Annotated[
+        bool | None, _table_option("--header/--no-header", help="Whether the first row names the columns.")
+    ] = None,
+    index: Annotated[
+        bool | None, _table_option("--index/--no-index", help="Whether the first column holds row labels.")
+    ] = None,
+    skip_rows: Annotated[int, _table_option(help="Lines to pass over at the top.")] = 0,
+    columns: Annotated[str | None, _table_option(help="Names or numbers from 1, as in 2,1,3.")] = None,
+    duplicates: Annotated[str | None, _table_option(help="For a repeated pair: error, mean or last.")] = None,
+) -> None:
+    """Convert data files or a folder of images to HDF5, and print a problem file to start from."""
+    from ncfista_cli.errors import InputError
+    from ncfista_cli.io.conversion import convert_files
+    from ncfista_cli.io.starter import starter_problem
+    from ncfista_cli.specs.references import ObservedFileRef
+    from ncfista_cli.specs.validation import validate
+
+    chosen = [int(c) if c.strip().isdecimal() else c.strip() for c in columns.split(",")] if columns else None
+    settings = {
+        "transpose": transpose,
+        "layout": layout,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+        "header": header,
+        "index": index,
+        "skip_rows": skip_rows,
+        "columns": chosen,
+        "duplicates": duplicates,
+    }
+    options = validate(ObservedFileRef, settings, lambda keys: "command line")
+    try:
+        with _progress_bar(shown=not quiet and sys.stderr.isatty()) as report:
+            outcome = convert_files(sources, output, options, force, report)
+    except InputError as error:
+        raise InputError(_with_flags(str(error), list(settings))) from None
+    for reason in outcome.skipped:
+        typer.echo(f"left out {_printable(reason)}", err=True)
+    typer.echo(starter_problem(output, outcome.written), nl=False)
+
+
+def _with_flags(message: str, keys: list[str]) -> str:
+    """A reader's remedy names keys of a problem file; here the same settings are flags."""
+
+    def flag(found: re.Match[str]) -> str:
+        name, value = found["key"].replace("_", "-"), found["value"] or "true"
+        if value in ("true", "false"):
+            return f"--{'no-' * (value == 'false')}{name}"
+        return f"--{name} {value.strip('[]').replace(' ', '')}"
+
+    setting = rf"(?:\{{file: [^{{}}]*?, |`)(?P<key>{'|'.join(keys)})(?:: (?P<value>[^`{{}}]+))?[}}`]"
+    return re.sub(setting, flag, message)
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+@contextlib.contextmanager
+def _progress_bar(shown: bool) -> Iterator[Callable[[str, float], None]]:
+    if not shown:
+        yield lambda label, share: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    parts = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(*parts, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=1.0)
+        yield lambda label, share: bar.update(task, description=_printable(label), completed=share)
