@@ -1,6 +1,7 @@
 """Loads what the references in a problem file point at, and keeps a record of it."""
 
 import dataclasses
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,8 @@ class Inputs:
         self.base, self.default_file = base, default_file
         self.records: list[dict[str, Any]] = []
         self.files: set[Path] = set()
+        # Time spent reading, which the run log keeps apart from solving.
+        self.seconds = 0.0
 
     def array(self, ref: Any, key: str, *, allow_inf: bool = False) -> Matrix:
         """An ndarray with any number of axes, or a CSR array if it is stored sparse."""
@@ -122,6 +125,7 @@ class Inputs:
         return self._load([as_reference(ref)], key, (kind, *rules.items()), load)
 
     def _load(self, refs: list[Any], key: str, request: object, load: Callable[..., Any]) -> Any:
+        began = time.perf_counter()
         try:
             origins = [_Origin(ref, source_of(ref, self.base, self.default_file)) for ref in refs]
             sources = [origin.source for origin in origins if origin.source]
@@ -144,6 +148,7 @@ class Inputs:
         }
         if record not in self.records:
             self.records.append(record)
+        self.seconds += time.perf_counter() - began
         return value
 
 

@@ -1,0 +1,6 @@
+"""`python -m ncfista_cli`."""
+
+from ncfista_cli.commands.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""The `ncfista` command. Its modules import the solver only once a command runs, so that --help is quick."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from ncfista_cli import __version__
+from ncfista_cli.commands.catalogue import list_catalogue
+from ncfista_cli.commands.check import check
+from ncfista_cli.commands.convert import convert
+from ncfista_cli.commands.generate import generate
+from ncfista_cli.commands.schema import schema
+from ncfista_cli.commands.solve import solve
+from ncfista_cli.commands.verify import verify
+from ncfista_cli.display.text import show, tell
+from ncfista_cli.errors import InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(solve)
+app.command()(verify)
+app.command()(check)
+app.command()(generate)
+app.command()(convert)
+app.command("list")(list_catalogue)
+app.command()(schema)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        show(f"ncfista {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find a certified stationary point of f + h, with f smooth and h convex."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="ncfista")
+    except InputError as error:
+        tell(f"error: {error}")
+        sys.exit(2)
+    except MemoryError as error:
+        tell(f"error: out of memory ({error}); give the job more, or make the problem smaller")
+        sys.exit(2)

@@ -1,0 +1,39 @@
+"""`ncfista verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ncfista_cli.commands import options
+
+
+def verify(
+    problem: options.ProblemPath,
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="A run's directory, or its solution.h5.")],
+    tol: Annotated[float | None, typer.Option("--tol", help="Use this tolerance, not the run's.")] = None,
+    assignments: options.Assignments = None,
+    as_json: options.Json = False,
+    plugins: options.Plugins = None,
+) -> None:
+    """Recompute feasibility, objective and residual at a stored solution."""
+    from ncfista_cli.display.text import aligned, number, show, tell
+    from ncfista_cli.io.run_log import to_json
+    from ncfista_cli.io.solution import solution_path
+    from ncfista_cli.runs.verification import verify_solution
+
+    overrides = options.overrides_of(assignments, tol=tol)
+    instance = options.load(problem, plugins, overrides)
+    own_tolerance = "solver.tol" in overrides or "solver.abs_tol" in overrides
+    verdict = verify_solution(instance, solution_path(directory), own_tolerance=own_tolerance)
+    for note in verdict.notes:
+        tell(f"note: {note}")
+    certificate = verdict.certificate
+    rows = [
+        ("verified", "no: " + "; ".join(verdict.faults) if verdict.faults else "yes"),
+        ("objective", number(certificate.objective, 12)),
+        ("residual", f"{number(certificate.residual)} (tolerance {number(verdict.tolerance)})"),
+        ("violation", number(certificate.violation)),
+    ]
+    show(*(to_json(verdict.as_dict()).splitlines() if as_json else aligned(rows)))
+    raise typer.Exit(1 if verdict.faults else 0)

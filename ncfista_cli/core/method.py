@@ -1,0 +1,71 @@
+"""A method is a step from state to state."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from ncfista_cli.core.oracle import Oracle
+from ncfista_cli.core.settings import Settings
+from ncfista_cli.core.storable import storable
+from ncfista_cli.core.vectors import Vector
+
+S = TypeVar("S")
+
+
+@dataclass(frozen=True)
+class Task:
+    oracle: Oracle
+    settings: Settings
+    # The absolute tolerance ρ̂.
+    tolerance: float
+
+
+class Deferred(ABC):
+    """A point in a method's own compact form, expanded only if the run ends there."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def expanded(self) -> Vector: ...
+
+
+@storable("step")
+@dataclass(slots=True)
+class Step:
+    """What one iteration reports."""
+
+    # A point in dom h, with φ there and the norm of an element of ∇f + ∂h there.
+    y: Vector | Deferred
+    objective: float
+    v_norm: float
+    m: float | None = None
+    step_size: float | None = None
+    restarted: bool = False
+    # False while v_norm covers only part of the residual, so that a check would be wasted.
+    complete: bool = True
+
+    def point(self) -> Vector:
+        return self.y.expanded() if isinstance(self.y, Deferred) else self.y
+
+
+class Method(ABC, Generic[S]):
+    """The constructor raises InputError if the method does not fit the problem.
+
+    Everything that changes between iterations lives in the storable state S, so that a
+    checkpoint continues with the same iterates.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.oracle = task.oracle
+
+    @abstractmethod
+    def inputs(self) -> dict[str, Any]:
+        """The method's resolved inputs, for the run log."""
+
+    @abstractmethod
+    def start(self, z0: Vector) -> S: ...
+
+    @abstractmethod
+    def step(self, state: S) -> Step:
+        """Advance the state in place, or raise Halt and leave it unchanged."""

@@ -1,0 +1,132 @@
+"""What a problem offers the methods and the driver."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncfista_cli.core.settings import Defaults
+from ncfista_cli.core.vectors import Vector
+
+if TYPE_CHECKING:
+    from ncfista_cli.core.method import Method, Task
+
+V = TypeVar("V", bound=Vector)
+
+# A point as it is stored: the datasets of solution.h5, by name.
+Solution: TypeAlias = dict[str, NDArray[Any]]
+
+# Relative distance from dom h that rounding can explain.
+FEASIBILITY_TOLERANCE = 1e-9
+
+LEAST_NORM = "least_norm"
+GUARDED_V = "guarded_v"
+UPPER_BOUND = "upper_bound"
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What is true at a stored point, computed from that point and the data alone."""
+
+    objective: float
+    residual: float
+    violation: float = 0.0
+    # LEAST_NORM is dist(0, ∇f + ∂h) itself; the other kinds bound it from above.
+    kind: str = LEAST_NORM
+
+    def holds(self, tolerance: float) -> bool:
+        feasible = self.violation <= FEASIBILITY_TOLERANCE
+        return feasible and self.residual <= tolerance and bool(np.isfinite(self.objective))
+
+
+class Problem(ABC, Generic[V]):
+    """min f + h over vectors of type V. Each operation is a pure function of its arguments."""
+
+    defaults = Defaults()
+    defined_everywhere = True
+
+    @abstractmethod
+    def value(self, z: V) -> float:
+        """f(z)."""
+
+    @abstractmethod
+    def gradient(self, z: V) -> V: ...
+
+    @abstractmethod
+    def penalty(self, z: V) -> float:
+        """h(z), an indicator counting as 0."""
+
+    @abstractmethod
+    def prox(self, w: V, step: float) -> V: ...
+
+    @abstractmethod
+    def start(self, paper: bool, rng: np.random.Generator) -> V:
+        """The paper's starting point, or the best one we know."""
+
+    @abstractmethod
+    def export(self, z: V) -> Solution: ...
+
+    @abstractmethod
+    def restore(self, solution: Solution) -> V:
+        """A start in dom h from stored arrays. A plain array arrives under the name "z"."""
+
+    @abstractmethod
+    def certify(self, solution: Solution) -> Certificate:
+        """The final check. It uses nothing that the iterations have cached."""
+
+    @abstractmethod
+    def random_vector(self, rng: np.random.Generator) -> V:
+        """A generic element of the space, for the gradient test."""
+
+    @abstractmethod
+    def sizes(self) -> dict[str, int]:
+        """The dimensions that `ncfista check` shows."""
+
+    @abstractmethod
+    def workspace_bytes(self) -> int:
+        """An estimate of the memory that a solve needs besides the data."""
+
+    def random_start(self, rng: np.random.Generator) -> V:
+        """A start that differs with the seed, for trying several basins."""
+        return self.restore(self.export(self.random_vector(rng)))
+
+    def auto(self, task: "Task") -> "Method[Any] | None":
+        """This type's own fastest method, or None for the general one."""
+        return None
+
+    def curvature_pair(self) -> tuple[float, float] | None:
+        """(M̄, m̄) with −m̄ ≤ ∇²f ≤ M̄, or None where no such bounds are known."""
+        return None
+
+    @cached_property
+    def curvature_bounds(self) -> tuple[float, float] | None:
+        return self.curvature_pair()
+
+    def quadratic_form(self, d: V) -> float | None:
+        """⟨d, ∇²f d⟩ if f is quadratic, else None."""
+        return None
+
+    def project_omega(self, x: V) -> V:
+        """The projection on the paper's set Ω of assumption (A3)."""
+        return x
+
+    def quick_residual(self, z: V, gradient: V) -> float | None:
+        """dist(0, gradient + ∂h(z)) where it is cheap enough for every iteration."""
+        return None
+
+    def falls_without_bound(self, earlier: V, later: V) -> bool:
+        """Whether φ is seen to tend to −∞ on the ray from one iterate through a later one."""
+        return False
+
+    def constants(self) -> list[object]:
+        """Problem data that vectors refer to, and that a checkpoint need not repeat."""
+        return []
+
+    def metrics(self, solution: Solution) -> dict[str, Any]:
+        return {}
+
+    def warnings(self, solution: Solution) -> list[str]:
+        return []

@@ -1,0 +1,42 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ncfista_cli.core.status import Status
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The outcome of a solve. `objective` and `residual` were recomputed at the returned point."""
+
+    status: Status
+    message: str
+    method: str
+    objective: float
+    residual: float
+    # "least_norm" for dist(0, ∇f + ∂h) itself; "guarded_v" or "upper_bound" for a bound on it.
+    residual_kind: str
+    tolerance: float
+    iterations: int
+    restarts: int
+    counts: dict[str, int]
+    seconds: float
+    metrics: dict[str, Any]
+    warnings: list[str]
+    # The method's resolved inputs, such as M0, and for `auto` its strategy.
+    inputs: dict[str, Any] = field(repr=False)
+    # The datasets of solution.h5, by name.
+    solution: dict[str, NDArray[Any]] = field(repr=False)
+    history: dict[str, list[float]] = field(repr=False)
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+    @property
+    def x(self) -> Any:
+        """The variable: an array, or the mapping `solution` where it is stored as factors."""
+        return self.solution.get("z", self.solution)

@@ -1,0 +1,25 @@
+"""The classes that a checkpoint may hold.
+
+A checkpoint names its classes by these tags and stores their fields by name, so both belong to the
+file format: a field may be added with a default, but never renamed.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+CLASSES: dict[str, type] = {}
+TAGS: dict[type, str] = {}
+
+
+def storable(tag: str) -> Callable[[type[T]], type[T]]:
+    """Admit a dataclass whose fields are numbers, text, arrays, lists, tuples or other storables."""
+
+    def register(cls: type[T]) -> type[T]:
+        if CLASSES.setdefault(tag, cls) is not cls:
+            raise TypeError(f"the checkpoint tag '{tag}' is taken")
+        TAGS[cls] = tag
+        return cls
+
+    return register

@@ -1,0 +1,95 @@
+"""The live view of a solve on a terminal."""
+
+import contextlib
+import datetime
+import math
+import sys
+import time
+from collections.abc import Iterator
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from ncfista_cli.core.driver import Driver, Observer, Progress
+from ncfista_cli.core.method import Step
+from ncfista_cli.display.text import is_unicode, number, printable
+
+_WIDEST = 110
+_SYMBOLS = ("‖v_k‖", "λ_k", "φ")
+_NAMES = ("|v_k|", "lambda_k", "objective")
+
+
+class _Screen(Console):
+    def on_broken_pipe(self) -> None:
+        self.quiet = True  # rich would exit here, and a lost terminal must not end the run.
+
+
+class _View:
+    """The solver only leaves its latest step here; rich's own thread draws it."""
+
+    def __init__(self, title: str, progress: Progress) -> None:
+        self.title, self.progress = title, progress
+        self.step: Step | None = None
+        self.first_v = progress.history.rows[0, 1] if progress.k else math.nan
+        self.clock_zero = time.monotonic() - progress.seconds
+
+    def observe(self, progress: Progress, step: Step) -> None:
+        self.step = step
+        if not self.first_v > 0.0:
+            self.first_v = step.v_norm
+
+    def _share_done(self) -> float:
+        """The share of the decades between the first ‖v‖ and the target that lie behind."""
+        target = self.progress.tolerance
+        if self.step is None or not target < self.first_v < math.inf:
+            return 0.0
+        return min(
+            max(
+                math.log(self.first_v / max(self.step.v_norm, target)) / math.log(self.first_v / target), 0.0
+            ),
+            1.0,
+        )
+
+    def __rich__(self) -> RenderableType:
+        progress, step = self.progress, self.step
+        v, step_size, objective = _SYMBOLS if is_unicode(sys.stderr) else _NAMES
+        elapsed = datetime.timedelta(seconds=int(time.monotonic() - self.clock_zero))
+        figures = Table.grid(padding=(0, 2), expand=True)
+        for ratio in (2, 3, 3):
+            figures.add_column(style="dim", no_wrap=True)
+            figures.add_column(style="bold", no_wrap=True, ratio=ratio)
+        figures.add_row(
+            *("k", f"{progress.k:,}"),
+            *(v, f"{step.v_norm:.3e}" if step else "-"),
+            *("m_k", number(step and step.m)),
+        )
+        figures.add_row(
+            *("restarts", f"{progress.restarts:,}"),
+            *("target", f"{progress.tolerance:.3e}"),
+            *(step_size, number(step and step.step_size)),
+        )
+        figures.add_row("time", str(elapsed), objective, number(step and step.objective, 9))
+        share, bar = self._share_done(), Table.grid(padding=(0, 1), expand=True)
+        bar.add_column(ratio=1)
+        bar.add_column(no_wrap=True)
+        bar.add_row(ProgressBar(total=1.0, completed=share), f"{share:4.0%} of the way to the target")
+        return Panel(Group(figures, bar), title=Text(self.title), title_align="left", width=_WIDEST)
+
+
+@contextlib.contextmanager
+def live_view(name: str, driver: Driver) -> Iterator[Observer]:
+    view = _View(printable(f"{name}: {driver.settings.method}"), driver.progress)
+    live = Live(
+        view, console=_Screen(stderr=True), refresh_per_second=8, transient=True, redirect_stdout=False
+    )
+    with contextlib.suppress(OSError):
+        live.start(refresh=True)
+    try:
+        yield view.observe
+    finally:
+        with contextlib.suppress(OSError):
+            live.stop()

@@ -1,0 +1,43 @@
+"""The registry of methods. Each is one file and one line here."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ncfista_cli.core.method import Method, Task
+from ncfista_cli.errors import InputError, suggestion
+
+
+class Entry(NamedTuple):
+    # "module:factory", imported only when the method is used.
+    factory: str
+    summary: str
+    short: str | None = None
+
+
+METHODS = {
+    "auto": Entry("auto:choose", "the fastest route to a certified solution for the problem type"),
+    "nc-fista": Entry("nc_fista:NcFista", "fixed step; needs the curvature pair (M, m)", "nc"),
+    "adap-nc-fista": Entry("adaptive:plain", "searches for the step and the lower curvature", "ad"),
+    "r-adap-nc-fista": Entry("adaptive:restarting", "adaptive; restarts when φ rises", "ra"),
+    "adap-nc-fista-bb": Entry("adaptive:spectral", "adaptive, with Barzilai-Borwein steps", "adb"),
+    "r-adap-nc-fista-bb": Entry("adaptive:restarting_spectral", "restarts and Barzilai-Borwein steps", "rab"),
+}
+
+
+def method_name(name: str) -> str:
+    """The full name of a method given by any of its spellings."""
+    spellings = {full: full for full in METHODS} | {e.short: full for full, e in METHODS.items() if e.short}
+    key = name.strip().lower().replace("_", "-")
+    if key not in spellings:
+        raise InputError(f"unknown method '{name}'; {suggestion(key, spellings)}")
+    return spellings[key]
+
+
+def method_factory(name: str) -> Callable[[Task], Method[Any]]:
+    """Imports the method, and with it the classes that its checkpoints hold."""
+    module, attribute = METHODS[name].factory.split(":")
+    factory: Callable[[Task], Method[Any]] = getattr(
+        importlib.import_module(f"{__name__}.{module}"), attribute
+    )
+    return factory

@@ -1,0 +1,93 @@
+"""Users' own problem types and functions h.
+
+A plugin is a Python file given with --plugin, or a module named by an entry point in the group
+`ncfista.plugins`. Importing it registers its types. A problem file alone never imports code.
+"""
+
+import functools
+import hashlib
+import importlib.util
+import sys
+from collections.abc import Callable, Iterable
+from importlib.machinery import SourceFileLoader
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ncfista_cli.errors import InputError
+from ncfista_cli.problems import PROBLEMS
+from ncfista_cli.problems.functions import SmoothProblem, failure_report
+from ncfista_cli.problems.spec import ProblemSpec
+from ncfista_cli.prox.base import Regularizer
+from ncfista_cli.specs.references import ArrayRef
+from ncfista_cli.specs.registry import Registry
+from ncfista_cli.specs.regularizers import REGULARIZERS, AnyRegularizer, RegularizerSpec
+
+__all__ = [
+    "AnyRegularizer",
+    "ArrayRef",
+    "ProblemSpec",
+    "Regularizer",
+    "RegularizerSpec",
+    "SmoothProblem",
+    "h_type",
+    "problem_type",
+]
+
+ENTRY_POINT_GROUP = "ncfista.plugins"
+
+T = TypeVar("T", bound=type)
+
+
+def _registrar(registry: Registry[Any], base: type, name: str) -> Callable[[T], T]:
+    def register(model: T) -> T:
+        if not issubclass(model, base):
+            raise InputError(f"the {registry.noun} '{name}' must be a subclass of {base.__name__}")
+        registry.add(name, model)
+        return model
+
+    return register
+
+
+def problem_type(name: str) -> Callable[[T], T]:
+    """Register a subclass of ProblemSpec as `problem: {type: name}`."""
+    return _registrar(PROBLEMS, ProblemSpec, name)
+
+
+def h_type(name: str) -> Callable[[T], T]:
+    """Register a subclass of RegularizerSpec as `h: {type: name}`."""
+    return _registrar(REGULARIZERS, RegularizerSpec, name)
+
+
+@functools.cache
+def _load_entry_points() -> None:
+    from importlib.metadata import entry_points
+
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            entry.load()
+        except Exception as error:
+            raise failure_report(f"the installed plugin '{entry.name}'", error) from error
+
+
+def _load_file(path: Path) -> None:
+    name = "ncfista_plugin_" + hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]
+    if name in sys.modules:
+        return
+    if not path.is_file():
+        raise InputError(f"--plugin {path}: no such file")
+    loader = SourceFileLoader(name, str(path))
+    spec = importlib.util.spec_from_loader(name, loader)
+    assert spec is not None
+    sys.modules[name] = module = importlib.util.module_from_spec(spec)
+    try:
+        loader.exec_module(module)
+    except Exception as error:
+        del sys.modules[name]
+        raise failure_report(f"the plugin {path}", error) from error
+
+
+def load_plugins(files: Iterable[Path]) -> None:
+    """Import these files now, and installed plugins as soon as a type is not found without them."""
+    PROBLEMS.discover = REGULARIZERS.discover = _load_entry_points
+    for path in files:
+        _load_file(path)

@@ -1,0 +1,15 @@
+"""The registry of problem types. Each is one file or folder, and one line here."""
+
+from ncfista_cli.problems.spec import ProblemSpec
+from ncfista_cli.specs.registry import Registry
+
+PROBLEMS: Registry[ProblemSpec] = Registry(
+    "problem type",
+    {
+        "qp_simplex": f"{__name__}.qp_simplex:QpSimplexSpec",
+        "qp_spectraplex": f"{__name__}.spectraplex.spec:QpSpectraplexSpec",
+        "matrix_completion": f"{__name__}.completion.spec:CompletionSpec",
+        "nmf": f"{__name__}.nmf.spec:NmfSpec",
+        "quadratic": f"{__name__}.quadratic:QuadraticSpec",
+    },
+)

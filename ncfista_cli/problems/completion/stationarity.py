@@ -1,0 +1,69 @@
+"""The least-norm residual of matrix completion at X = U diag(s) Vᵀ."""
+
+import math
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Matrix, densified, inner, norm
+from ncfista_cli.linalg.eigen import is_positive_definite
+from ncfista_cli.linalg.low_rank import SparsePlusLowRank, Triplets
+
+# Up to this order the normal block's Gram matrix is formed, which misses no singular value.
+_LARGEST_GRAM = 2000
+_MOST_VIOLATORS = 48
+
+
+def normal_block(misfit: Matrix, left: Array, right: Array) -> SparsePlusLowRank:
+    """(I − UUᵀ) R (I − VVᵀ): the part of R that no change of the present factors can reach."""
+    along_right, along_left = misfit @ right, misfit.T @ left
+    along_right -= left @ (left.T @ along_right)
+    return SparsePlusLowRank(misfit, -np.hstack([left, along_right]), np.hstack([along_left, right]))
+
+
+def tangent_residual(misfit: Matrix, point: Triplets, slopes: Array, on_sphere: bool) -> float:
+    """`slopes` is p′ at the singular values; on the ball's boundary its normal cone t·X joins in."""
+    left, values, right = point
+    along_right, along_left = misfit @ right, misfit.T @ left
+    core = left.T @ along_right
+    beside = norm(along_right - left @ core) ** 2 + norm(along_left - right @ core.T) ** 2
+    diagonal = core.diagonal() + slopes
+    if on_sphere:
+        diagonal += max(0.0, -inner(diagonal, values)) / inner(values, values) * values
+    np.fill_diagonal(core, diagonal)
+    return math.sqrt(norm(core) ** 2 + beside)
+
+
+def normal_residual(misfit: Matrix, point: Triplets, slope: float) -> tuple[float, bool]:
+    """How far the normal block is from the spectral ball of radius p′(0), and whether that is exact."""
+    block = normal_block(misfit, point.left, point.right)
+    if len(block.left) > len(block.right):
+        block = block.transposed()
+    if len(block.left) <= _LARGEST_GRAM:
+        return _excess(_all_values(block, slope), slope), True
+    values = block.triplets_above(slope, None, _MOST_VIOLATORS, 1e-8).values
+    if len(values) < _MOST_VIOLATORS:
+        return _excess(values, slope), True
+    # The rest are no larger than the last one found, and their squares sum to at most ‖R‖².
+    unseen = (1.0 - slope / values[-1]) ** 2 * max(
+        float((misfit * misfit).sum()) - inner(values, values), 0.0
+    )
+    return math.sqrt(_excess(values, slope) ** 2 + unseen), False
+
+
+def _excess(values: Array, slope: float) -> float:
+    return norm(np.maximum(values - slope, 0.0))
+
+
+def _all_values(block: SparsePlusLowRank, slope: float) -> Array:
+    """The block's singular values, or none if all are below `slope`."""
+    sparse, left, right = block
+    if len(left) * len(right) <= 4 * _LARGEST_GRAM**2:
+        array = densified(sparse) + left @ right.T
+        gram = array @ array.T
+    else:
+        cross = (sparse @ right + 0.5 * left @ (right.T @ right)) @ left.T
+        gram = densified(sparse @ sparse.T) + cross + cross.T
+    if is_positive_definite(slope**2 * np.eye(len(gram)) - gram):
+        return np.zeros(0)
+    values: Array = np.sqrt(np.maximum(np.linalg.eigvalsh(gram), 0.0))
+    return values

@@ -1,0 +1,96 @@
+"""Concave penalties p(|t|). Each splits into p′(0)|t|, which goes to h, and a smooth rest for f."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ncfista_cli.arrays import Array
+
+
+class ConcavePenalty(ABC):
+    """`value` and `derivative` take magnitudes t ≥ 0, entry by entry."""
+
+    @abstractmethod
+    def value(self, t: Array) -> Array: ...
+
+    @abstractmethod
+    def derivative(self, t: Array) -> Array: ...
+
+    @property
+    @abstractmethod
+    def concavity(self) -> float:
+        """The largest −p″."""
+
+    @property
+    def slope(self) -> float:
+        """p′(0)."""
+        return float(self.derivative(np.zeros(1))[0])
+
+    def smooth_value(self, z: Array) -> float:
+        """Σ p(|z|) − p′(0)|z|."""
+        t = np.abs(z)
+        return float((self.value(t) - self.slope * t).sum())
+
+    def smooth_gradient(self, z: Array) -> Array:
+        gradient: Array = np.sign(z) * (self.derivative(np.abs(z)) - self.slope)
+        return gradient
+
+
+@dataclass(frozen=True)
+class LogSum(ConcavePenalty):
+    """weight · log(1 + t/τ)."""
+
+    weight: float
+    tau: float
+
+    def value(self, t: Array) -> Array:
+        value: Array = self.weight * np.log1p(t / self.tau)
+        return value
+
+    def derivative(self, t: Array) -> Array:
+        return self.weight / (self.tau + t)
+
+    @property
+    def concavity(self) -> float:
+        return self.weight / self.tau**2
+
+
+@dataclass(frozen=True)
+class Mcp(ConcavePenalty):
+    """The minimax concave penalty: its slope falls from `weight` to 0 at γ · weight."""
+
+    weight: float
+    gamma: float
+
+    def value(self, t: Array) -> Array:
+        capped = np.minimum(t, self.gamma * self.weight)
+        return capped * (self.weight - capped / (2.0 * self.gamma))
+
+    def derivative(self, t: Array) -> Array:
+        return np.maximum(self.weight - t / self.gamma, 0.0)
+
+    @property
+    def concavity(self) -> float:
+        return 1.0 / self.gamma
+
+
+@dataclass(frozen=True)
+class Scad(ConcavePenalty):
+    """Smoothly clipped absolute deviation: slope `weight` up to t = weight, falling to 0 at γ · weight."""
+
+    weight: float
+    gamma: float
+
+    def value(self, t: Array) -> Array:
+        capped = np.minimum(t, self.gamma * self.weight)
+        bend: Array = np.maximum(capped - self.weight, 0.0) ** 2
+        return self.weight * capped - 0.5 * self.concavity * bend
+
+    def derivative(self, t: Array) -> Array:
+        slope: Array = np.clip((self.gamma * self.weight - t) * self.concavity, 0.0, self.weight)
+        return slope
+
+    @property
+    def concavity(self) -> float:
+        return 1.0 / (self.gamma - 1.0)

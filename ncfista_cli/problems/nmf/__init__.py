@@ -1,0 +1,1 @@
+"""`nmf`: nonnegative matrix factorisation, (61)."""

@@ -1,0 +1,111 @@
+"""NMF as f + h. A point carries the two products with X, so the residual X − VW is never formed."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Matrix, inner, is_sparse, norm
+from ncfista_cli.core.method import Method, Task
+from ncfista_cli.core.problem import Solution
+from ncfista_cli.core.settings import Defaults
+from ncfista_cli.core.vectors import Dense
+from ncfista_cli.problems.array_problem import ArrayProblem, stored_array
+from ncfista_cli.problems.nmf.hals import ExtrapolatedHals
+from ncfista_cli.problems.nmf.nndsvd import nndsvd
+from ncfista_cli.prox import NonNegative
+
+# Below this share of ‖X‖², the expanded square has lost half its digits.
+_CLOSE_FIT = 1e-6
+_ENTRIES_AT_ONCE = 1 << 20
+
+
+class Nmf(ArrayProblem):
+    """The variable is Vᵀ followed by W, flattened, so that each component of each is one contiguous row."""
+
+    defaults = Defaults(tol=1e-4, m0=1000.0)
+
+    def __init__(self, X: Matrix, rank: int) -> None:
+        super().__init__((rank * sum(X.shape),), NonNegative())
+        self.X, self.rank = X, rank
+
+    @cached_property
+    def squared_norm(self) -> float:
+        return norm(self.X.data if is_sparse(self.X) else self.X) ** 2
+
+    def factors(self, z: Array) -> tuple[Array, Array]:
+        """Views of Vᵀ and W."""
+        cut = self.rank * self.X.shape[0]
+        return z[:cut].reshape(self.rank, -1), z[cut:].reshape(self.rank, -1)
+
+    def joined(self, Vt: Array, W: Array) -> Array:
+        return np.concatenate([Vt.ravel(), W.ravel()], dtype=np.float64)
+
+    def linear_image(self, z: Array) -> Array:
+        Vt, W = self.factors(z)
+        return self.joined(W @ self.X.T, Vt @ self.X)
+
+    def value(self, z: Dense) -> float:
+        (Vt, W), (_, VtX) = self.factors(z.z), self.factors(self.image(z))
+        value = 0.5 * self.squared_norm - inner(VtX, W) + 0.5 * inner(Vt @ Vt.T, W @ W.T)
+        if value > _CLOSE_FIT * self.squared_norm or is_sparse(self.X) or np.isnan(value):
+            return max(value, 0.0)
+        height = max(1, _ENTRIES_AT_ONCE // W.shape[1])
+        bands = (slice(top, top + height) for top in range(0, len(self.X), height))
+        return 0.5 * sum(norm(self.X[band] - Vt[:, band].T @ W) ** 2 for band in bands)
+
+    def gradient(self, z: Dense) -> Dense:
+        Vt, W = self.factors(z.z)
+        gradient = self.joined((W @ W.T) @ Vt, (Vt @ Vt.T) @ W)
+        gradient -= self.image(z)
+        return Dense(gradient)
+
+    def start(self, paper: bool, rng: np.random.Generator) -> Dense:
+        if not paper:
+            return Dense(self.joined(*nndsvd(self.X, self.rank, rng)))
+        Vt, W = (np.full((self.rank, size), 1.0 / (self.rank * size)) for size in self.X.shape)
+        return Dense(self.joined(Vt, W))
+
+    def random_start(self, rng: np.random.Generator) -> Dense:
+        # Uniform entries, scaled so that VW has the mean of X.
+        mean = self.X.sum() / (self.X.shape[0] * self.X.shape[1])
+        return Dense(2.0 * np.sqrt(mean / self.rank) * rng.random(self.shape))
+
+    def auto(self, task: Task) -> Method[Any]:
+        return ExtrapolatedHals(task, self)
+
+    def pack(self, z: Array) -> Solution:
+        Vt, W = self.factors(z)
+        return {"V": Vt.T, "W": W}
+
+    def unpack(self, solution: Solution) -> Array:
+        rows, cols = self.X.shape
+        V, W = stored_array(solution, "V", (rows, self.rank)), stored_array(solution, "W", (self.rank, cols))
+        return self.joined(V.T, W)
+
+    def sizes(self) -> dict[str, int]:
+        return {"rows": self.X.shape[0], "columns": self.X.shape[1], "rank": self.rank}
+
+    def workspace_bytes(self) -> int:
+        return 2 * super().workspace_bytes() + int(self.X.size) * (8 if is_sparse(self.X) else 4)
+
+    def metrics(self, solution: Solution) -> dict[str, Any]:
+        return {"rank": _product_rank(solution)}
+
+    def warnings(self, solution: Solution) -> list[str]:
+        rank = _product_rank(solution)
+        if rank == 1 < self.rank:
+            return [
+                f"the fit has rank one, although rank {self.rank} was asked for. A start with equal "
+                "components, as `start: paper` has, keeps them equal; `start: default` does not"
+            ]
+        return [f"the fit has rank {rank}, below the {self.rank} asked for"] if rank < self.rank else []
+
+
+def _product_rank(solution: Solution) -> int:
+    """The numerical rank of VW, from the Gram matrices of its factors."""
+    V, W = solution["V"], solution["W"]
+    values, vectors = np.linalg.eigh(V.T @ V)
+    root = vectors * np.sqrt(np.maximum(values, 0.0))
+    squares = np.linalg.eigvalsh(root.T @ (W @ W.T) @ root)
+    return int(np.count_nonzero(squares > 1e-13 * squares[-1]))

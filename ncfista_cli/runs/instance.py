@@ -1,0 +1,101 @@
+"""A problem file with its data loaded."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.random import default_rng
+
+from ncfista_cli.core.problem import Problem, Solution
+from ncfista_cli.core.settings import Settings
+from ncfista_cli.core.vectors import Vector
+from ncfista_cli.errors import InputError
+from ncfista_cli.io.inputs import Inputs
+from ncfista_cli.io.problem_file import NAMED_STARTS, ProblemFileSpec, load_problem_file
+from ncfista_cli.io.solution import read_solution, solution_path
+from ncfista_cli.io.versioned import is_format
+
+# A resumed run may differ from its checkpoint in these.
+_LIMITS = ("max_iter", "time_limit")
+
+
+@dataclass(frozen=True)
+class Instance:
+    path: Path
+    spec: ProblemFileSpec
+    problem: Problem[Any]
+    inputs: Inputs
+    # The arrays of a start that the user gave.
+    given_start: Solution | None
+    load_seconds: float
+    # Building the problem from loaded arrays, which counts as solving.
+    setup_seconds: float
+
+    @property
+    def settings(self) -> Settings:
+        return self.spec.solver.settings()
+
+    def start(self) -> Vector:
+        rng = default_rng(self.spec.solver.seed)
+        try:
+            if self.given_start is not None:
+                start: Vector = self.problem.restore(self.given_start)
+            elif self.spec.start == "random":
+                start = self.problem.random_start(rng)
+            else:
+                start = self.problem.start(self.spec.start == "paper", rng)
+        except InputError as error:
+            raise InputError(f"{self.path}: start: {error}") from None
+        return start
+
+    def fingerprint(self) -> dict[str, Any]:
+        """What decides the iterates, by dotted key. Data count by content, so files may move."""
+        settings = self.spec.model_dump(mode="json", exclude={"version", "data"}, exclude_defaults=True)
+        flat = dict(_flattened(settings, ""))
+        for limit in _LIMITS:
+            flat.pop(f"solver.{limit}", None)
+        for record in self.inputs.records:
+            key = record["key"]
+            flat = {name: value for name, value in flat.items() if not f"{name}.".startswith(f"{key}.")}
+            flat[key] = f"sha256:{record['sha256']}"
+        flat.pop("problem.mask", None)  # It is part of what `observed` hashes.
+        return flat
+
+
+def _flattened(mapping: dict[str, Any], prefix: str) -> list[tuple[str, Any]]:
+    return [
+        pair
+        for key, value in mapping.items()
+        for pair in (
+            _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+        )
+    ]
+
+
+def _given_start(start: Any, inputs: Inputs) -> Solution | None:
+    if start in NAMED_STARTS:
+        return None
+    if isinstance(start, str) and is_format(path := solution_path(inputs.base / start), "solution"):
+        names = read_solution(path).arrays
+        numeric = {name for name, array in names.items() if array.dtype.kind == "f" and array.size}
+        for name in sorted(numeric):
+            names[name] = inputs.dense({"file": str(path.resolve()), "dataset": f"/{name}"}, f"start.{name}")
+        return names
+    return {"z": inputs.dense(start, "start")}
+
+
+def load_instance(path: Path, overrides: Mapping[str, Any] | None = None) -> Instance:
+    began = time.perf_counter()
+    spec = load_problem_file(path, overrides)
+    inputs = Inputs(path.parent, spec.data)
+    try:
+        building = time.perf_counter()
+        problem = spec.problem.build(inputs)
+        setup_seconds = time.perf_counter() - building - inputs.seconds
+        start = _given_start(spec.start, inputs)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    load_seconds = time.perf_counter() - began - setup_seconds
+    return Instance(path, spec, problem, inputs, start, load_seconds, setup_seconds)

@@ -1,0 +1,85 @@
+"""A run's output directory, and what may be done with the files already in it."""
+
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ncfista_cli.core.status import Status
+from ncfista_cli.errors import InputError
+from ncfista_cli.io.atomic import TEMPORARY_SUFFIX
+from ncfista_cli.io.checkpoint import CHECKPOINT_NAME, RunIdentity, read_identity
+from ncfista_cli.io.run_log import RUN_LOG_NAME, read_run_log
+from ncfista_cli.io.solution import SOLUTION_NAME
+from ncfista_cli.io.versioned import is_format, run_id_of
+
+
+@dataclass(frozen=True)
+class Plan:
+    identity: RunIdentity
+    from_checkpoint: bool = False
+    # The log of a converged run that makes solving again unnecessary.
+    finished: dict[str, Any] | None = None
+
+
+class OutputDirectory:
+    """Use it only while holding the directory's lock."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.solution, self.log = path / SOLUTION_NAME, path / RUN_LOG_NAME
+        self.checkpoint = path / CHECKPOINT_NAME
+
+    def prepare(self, inputs: set[Path]) -> None:
+        """Refuse to overwrite an input, and clear away what a killed job left half-written."""
+        for output in (self.solution, self.log, self.checkpoint):
+            if output.exists() and any(output.samefile(source) for source in inputs):
+                raise InputError(
+                    f"{output} is an input of this run and would be overwritten; choose another -o"
+                )
+            if output.is_dir():
+                raise InputError(f"{output} is a directory; remove it, or choose another -o")
+            for leftover in self.path.glob(f".{output.name}.*{TEMPORARY_SUFFIX}"):
+                leftover.unlink()
+
+    def plan(self, fingerprint: dict[str, Any], *, resume: bool, force: bool) -> Plan:
+        fresh = Plan(RunIdentity(secrets.token_hex(8), fingerprint))
+        try:
+            return self._continuation(fingerprint, resume) or fresh
+        except InputError as error:
+            if not force:
+                raise InputError(f"{error}; --force discards it and starts afresh") from None
+            self.checkpoint.unlink(missing_ok=True)
+            return fresh
+
+    def _continuation(self, fingerprint: dict[str, Any], resume: bool) -> Plan | None:
+        if self.solution.exists() and not is_format(self.solution, "solution"):
+            raise InputError(f"{self.solution} was not written by ncfista")
+        converged = self._converged_log()
+        if self.checkpoint.exists():
+            identity = read_identity(self.checkpoint)
+            if converged is None or converged["run_id"] != identity.run_id:
+                if not resume:
+                    raise InputError(f"{self.checkpoint} holds an unfinished run; --resume continues it")
+                _require_same(identity.fingerprint, fingerprint, self.checkpoint)
+                return Plan(identity, from_checkpoint=True)
+            self.checkpoint.unlink()  # The job was killed between converging and removing it.
+        if resume and converged is not None and converged["fingerprint"] == fingerprint:
+            return Plan(RunIdentity(converged["run_id"], fingerprint), finished=converged)
+        return None
+
+    def _converged_log(self) -> dict[str, Any] | None:
+        if not self.log.exists():
+            return None
+        log = read_run_log(self.log)
+        is_whole = self.solution.exists() and run_id_of(self.solution) == log.get("run_id")
+        return log if is_whole and log["status"] == Status.CONVERGED else None
+
+
+def _require_same(saved: dict[str, Any], present: dict[str, Any], checkpoint: Path) -> None:
+    for key in sorted(saved.keys() | present.keys()):
+        before, now = saved.get(key, "the default"), present.get(key, "the default")
+        if before != now:
+            is_data = any(str(value).startswith("sha256:") for value in (before, now))
+            change = "holds other data" if is_data else f"was {before}, and is now {now}"
+            raise InputError(f"{checkpoint} belongs to another run: {key} {change}")

@@ -1,0 +1,59 @@
+"""How many threads the BLAS may use."""
+
+import contextlib
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+_CGROUP_ROOT = Path("/sys/fs/cgroup")
+_USER_LIMITS = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+# Below this many numbers, waking a second thread costs more than it saves.
+_SMALL_PROBLEM = 100_000
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+def _cgroup_quotas() -> Iterator[int]:
+    groups = [line.split(":", 2)[-1].lstrip("/") for line in _words(Path("/proc/self/cgroup"))]
+    folders = {folder for group in ["", *groups] for folder in (Path(group), *Path(group).parents)}
+    for folder in folders:
+        version_1 = _CGROUP_ROOT / "cpu" / folder
+        for quota in (
+            _words(_CGROUP_ROOT / folder / "cpu.max"),
+            _words(version_1 / "cpu.cfs_quota_us") + _words(version_1 / "cpu.cfs_period_us"),
+        ):
+            if len(quota) == 2 and all(word.isdecimal() for word in quota):
+                yield math.ceil(int(quota[0]) / int(quota[1]))
+
+
+def allocated_cpus() -> int:
+    """The least of the affinity mask, the cgroup's quota, and what the scheduler or the user declares."""
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    declared = (os.environ.get(name, "") for name in _USER_LIMITS)
+    limits = [visible, *_cgroup_quotas(), *(int(text) for text in declared if text.isdecimal())]
+    return min(limit for limit in limits if limit > 0)
+
+
+def thread_count(requested: int | None, numbers: int) -> int:
+    """For a problem whose data and variable hold this many numbers."""
+    if requested is not None:
+        return requested
+    return 1 if numbers < _SMALL_PROBLEM else allocated_cpus()
+
+
+@contextlib.contextmanager
+def blas_threads(count: int) -> Iterator[list[dict[str, Any]]]:
+    """Limit every loaded BLAS, and yield their descriptions."""
+    from threadpoolctl import ThreadpoolController
+
+    controller = ThreadpoolController()
+    with controller.limit(limits=count):
+        keys = ("internal_api", "version", "architecture", "num_threads")
+        yield [{key: pool.get(key) for key in keys} for pool in controller.info()]

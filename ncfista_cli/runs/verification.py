@@ -1,0 +1,92 @@
+"""Checking a stored solution against a problem, trusting nothing that the run computed."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ncfista_cli.core.driver import absolute_tolerance
+from ncfista_cli.core.problem import FEASIBILITY_TOLERANCE, Certificate
+from ncfista_cli.errors import InputError
+from ncfista_cli.io.run_log import RUN_LOG_NAME, read_run_log
+from ncfista_cli.io.solution import StoredSolution, read_solution
+from ncfista_cli.runs.instance import Instance
+
+_AGREEMENT = 1e-8
+
+
+@dataclass(frozen=True)
+class Verdict:
+    certificate: Certificate
+    tolerance: float
+    # Why the solution is not verified; empty if it is.
+    faults: list[str]
+    notes: list[str]
+
+    def as_dict(self) -> dict[str, Any]:
+        figures = dataclasses.asdict(self.certificate)
+        figures["residual_kind"] = figures.pop("kind")
+        return {"verified": not self.faults, **figures, "tolerance": self.tolerance, "faults": self.faults}
+
+
+def _log_of(solution_file: Path, stored: StoredSolution, notes: list[str]) -> dict[str, Any] | None:
+    path = solution_file.with_name(RUN_LOG_NAME)
+    log = read_run_log(path) if path.exists() else None
+    if log is not None and log.get("run_id") != stored.run_id:
+        notes.append(f"{path} belongs to another run, and is ignored")
+        return None
+    return log
+
+
+def _tolerance(instance: Instance, log: dict[str, Any] | None) -> float:
+    """Recomputed, from the tolerance that the run was asked for where its log tells that."""
+    if log is None:
+        return absolute_tolerance(
+            instance.settings, instance.problem, instance.problem.gradient(instance.start())
+        )
+    asked = {key: log["settings"]["solver"][key] for key in ("tol", "abs_tol", "seed")}
+    if asked["abs_tol"] is not None:
+        return float(asked["abs_tol"])
+    if log["settings"]["start"] != instance.spec.model_dump(mode="json", include={"start"})["start"]:
+        return float(log["tolerance"])  # The run began elsewhere, and that start is not at hand.
+    spec = instance.spec.model_copy(update={"solver": instance.spec.solver.model_copy(update=asked)})
+    return _tolerance(dataclasses.replace(instance, spec=spec), None)
+
+
+def verify_solution(instance: Instance, solution_file: Path, *, own_tolerance: bool = False) -> Verdict:
+    """`own_tolerance` holds the solution to the instance's tolerance rather than to the run's."""
+    stored = read_solution(solution_file)
+    notes: list[str] = []
+    log = _log_of(solution_file, stored, notes)
+    if all(np.isfinite(array).all() for array in stored.arrays.values() if array.dtype.kind == "f"):
+        try:
+            certificate = instance.problem.certify(stored.arrays)
+        except InputError as error:
+            raise InputError(f"{solution_file} does not fit {instance.path}: {error}") from None
+    else:
+        certificate = Certificate(math.nan, math.nan, math.inf)
+    tolerance = _tolerance(instance, None if own_tolerance else log)
+    faults = []
+    if not certificate.violation <= FEASIBILITY_TOLERANCE:
+        faults.append(f"the point is infeasible by {certificate.violation:.3g}")
+    if not certificate.residual <= tolerance:
+        faults.append(f"the residual {certificate.residual:.4g} exceeds the tolerance {tolerance:.4g}")
+    if log is not None:
+        claimed = math.nan if log["objective"] is None else log["objective"]
+        scale = max(
+            abs(claimed), *(abs(value or 0.0) * 1e-6 for value in log["history"]["objective"][:1]), 0.0
+        )
+        if not abs(claimed - certificate.objective) <= _AGREEMENT * scale:
+            faults.append(f"the run log has the objective {claimed:.12g}, not {certificate.objective:.12g}")
+        notes += _differences(log["fingerprint"], instance.fingerprint())
+    return Verdict(certificate, tolerance, faults, notes)
+
+
+def _differences(solved: dict[str, Any], given: dict[str, Any]) -> list[str]:
+    keys = sorted(
+        key for key in solved | given if key.startswith("problem.") and solved.get(key) != given.get(key)
+    )
+    return [f"the run solved a problem with another {', '.join(keys)}; repeat any --set here"] if keys else []

@@ -1,0 +1,66 @@
+"""The layout of run.json, from which its JSON Schema is generated."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from ncfista_cli.core.status import Status
+from ncfista_cli.specs.base import Spec
+
+
+class OracleCounts(Spec):
+    f: int
+    grad: int
+    prox: int
+
+
+class Seconds(Spec):
+    load: float = Field(description="reading the problem file and its arrays")
+    solve: float = Field(description="from loaded arrays to the certified point, over all resumptions")
+    total: float = Field(description="load, solve, and writing the solution")
+
+
+class HistoryColumns(Spec):
+    """Columns of equal length. A method that has no m or λ has nulls there."""
+
+    k: list[int]
+    v_norm: list[float | None]
+    objective: list[float | None]
+    m: list[float | None]
+    step_size: list[float | None] = Field(alias="lambda")
+    seconds: list[float]
+
+
+class InputRecord(Spec):
+    key: str
+    file: str | None
+    dataset: str | None
+    shape: list[int]
+    sha256: str = Field(description="of the loaded numbers, so it does not depend on the file format")
+
+
+class RunLog(Spec):
+    """An ncfista run log."""
+
+    version: Literal[1]
+    run_id: str = Field(description="shared with solution.h5 and checkpoint.h5")
+    status: Status
+    message: str = Field(description="why the run ended")
+    method: str
+    strategy: str | None = Field(description="what `auto` chose")
+    objective: float | None = Field(description="φ at the stored solution")
+    residual: float | None = Field(description="dist(0, ∇f + ∂h) at the stored solution")
+    residual_kind: Literal["least_norm", "guarded_v", "upper_bound"]
+    tolerance: float = Field(description="the absolute tolerance")
+    iterations: int
+    restarts: int
+    counts: OracleCounts
+    seconds: Seconds
+    metrics: dict[str, Any]
+    warnings: list[str]
+    settings: dict[str, Any] = Field(description="the problem file, with every default filled in")
+    problem_file: str
+    inputs: list[InputRecord]
+    fingerprint: dict[str, Any] = Field(description="what a run must share with this one to resume it")
+    environment: dict[str, Any]
+    history: HistoryColumns | None = Field(None, description="absent from the output of --json")
