@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ncfista_cli.arrays import Array, Indices, Matrix
 
@@ -47,8 +48,6 @@ class Pattern:
             dense = np.zeros(self.shape, dtype=values.dtype)
             dense.ravel()[self.flat] = values
             return dense
-        from scipy.sparse import csr_array
-
         return csr_array((values, self.cols, self._row_starts), shape=self.shape, copy=False)
 
     def sample(self, left: Array, right: Array) -> Array:

@@ -8,7 +8,6 @@ and a lower φ, than solving the user's problem at once.
 """
 
 import math
-import os
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -29,12 +28,15 @@ from ncfista_cli.problems.completion.vectors import Composite, Term
 if TYPE_CHECKING:
     from ncfista_cli.problems.completion.problem import Completion
 
-_MEMORY = int(os.environ.get("MEM", 6))
-_STAGE_RATIO = float(os.environ.get("RATIO", 0.7))
-_STAGE_STEPS = int(os.environ.get("STEPS", 15))
-_FINAL_STEPS = int(os.environ.get("FINAL", 60))
-_STAGE_ACCURACY = float(os.environ.get("ACC", 0.05))
+_MEMORY = 5
+# A stage's penalty is this share of the one at which the best newcomer would just break even.
+_STAGE_RATIO = 0.7
+_STAGE_ACCURACY = 0.05
+# L-BFGS steps between revisions: the fewest, while the rank changes, and the most.
+_FEWEST_STEPS, _MOST_STEPS = 20, 160
 _MOST_IDLE_REVISIONS = 8
+# Shares of the size at which a new component lowers the misfit most.
+_TRIAL_SHARES = np.concatenate([np.geomspace(1e-9, 0.1, 33), np.linspace(0.15, 1.0, 18)])
 
 
 @storable("completion-factored")
@@ -45,6 +47,7 @@ class State:
     multiplier: float
     descent: Descent | None = None
     revisions: int = 0
+    allowed_steps: int = _FEWEST_STEPS
     # Revisions of the last stage since φ last fell by more than rounding, and φ then.
     idle: int = 0
     objective: float = math.inf
@@ -85,7 +88,7 @@ class FactoredCompletion(Specialised[State]):
         )
         is_last = state.multiplier == 1.0
         enough = self.task.tolerance if is_last else _STAGE_ACCURACY * state.multiplier * self.concave.slope
-        if tangent <= 0.9 * enough or descent.steps >= (_FINAL_STEPS if is_last else _STAGE_STEPS):
+        if tangent <= 0.9 * enough or descent.steps >= state.allowed_steps:
             state.descent = None
         balanced = np.maximum(np.linalg.eigvalsh(0.5 * (left_gram + right_gram)), 0.0)
         loss = descent.value - state.multiplier * float(self.concave.value(balanced).sum())
@@ -134,16 +137,32 @@ class FactoredCompletion(Specialised[State]):
         residual = math.hypot(tangent, norm(np.maximum(candidates.values - slope, 0.0)))
         objective = 0.5 * inner(errors, errors) + float(self.concave.value(point.values).sum())
         state.point = Composite.of(self.pattern, point)
-        step = Step(state.point, objective, residual, complete=state.multiplier == 1.0 or residual == 0.0)
         if state.multiplier == 1.0:
             has_fallen = objective < state.objective - 1e-13 * abs(objective)
             state.idle, state.objective = 0 if has_fallen else state.idle + 1, min(objective, state.objective)
-        strongest = float(candidates.values.max(initial=0.0)) / slope
-        if strongest * _STAGE_RATIO <= state.multiplier:
-            state.multiplier = max(1.0, _STAGE_RATIO * min(state.multiplier, strongest))
-        grown = self._grown(point, candidates.above(state.multiplier * slope), state.multiplier * slope)
+        was_last = state.multiplier == 1.0
+        coverage = self._coverage(candidates)
+        worth = self._break_even(candidates.values, coverage)
+        state.multiplier = max(1.0, min(state.multiplier, _STAGE_RATIO * float(worth.max(initial=0.0))))
+        paying = worth > state.multiplier
+        longer = min(state.allowed_steps * 3 // 2, _MOST_STEPS)
+        state.allowed_steps = _FEWEST_STEPS if paying.any() else longer
+        grown = self._grown(point, candidates.selected(paying), coverage[paying], state.multiplier)
         state.descent = self._new_descent(grown, state.multiplier) if len(grown.values) else None
-        return step
+        # A newcomer that pays only at full size leaves no trace in the residual.
+        is_settled = state.idle > 0 or not (paying & (candidates.values < slope)).any()
+        return Step(state.point, objective, residual, complete=is_settled and (was_last or residual == 0.0))
+
+    def _sizes(self, pulls: Array, coverage: Array) -> tuple[Array, Array]:
+        """Trial sizes of each candidate, a row each, and the fall of the misfit at them."""
+        sizes = np.outer(pulls / coverage, _TRIAL_SHARES)
+        return sizes, sizes * (pulls[:, None] - 0.5 * coverage[:, None] * sizes)
+
+    def _break_even(self, pulls: Array, coverage: Array) -> Array:
+        """The largest multiplier at which each candidate, at some size, gains more than it is charged."""
+        sizes, gains = self._sizes(pulls, coverage)
+        worth: Array = (gains / self.concave.value(sizes)).max(axis=1)
+        return worth
 
     def _pruned(self, point: Triplets, multiplier: float) -> tuple[Triplets, Array]:
         """Without the components whose removal lowers this stage's objective."""
@@ -160,20 +179,22 @@ class FactoredCompletion(Specialised[State]):
         """Roughly the leading triplets of −misfit that are orthogonal to the point."""
         block = normal_block(misfit, point.left, point.right)
         other, rank = block.transposed(), len(point.values)
-        count = min(max(6, rank // 4), self.problem.most_rank - rank)
+        count = min(max(6, rank // 6), self.problem.most_rank - rank)
         if count <= 0:
             return point.above(math.inf)
         start = probes(len(block.right), min(count + 2, len(block.right)), salt)
         right = ritz_pairs(lambda columns: other.times(block.times(columns)), start, 4, count).vectors
         return product_svd(-block.times(right), right)
 
-    def _grown(self, point: Triplets, newcomers: Triplets, slope: float) -> Triplets:
-        """With the newcomers at the sizes that minimise the misfit plus the penalty's tangent at 0."""
+    def _grown(self, point: Triplets, newcomers: Triplets, coverage: Array, multiplier: float) -> Triplets:
+        """With each newcomer at its best size, shrunk together as far as they overlap on the pattern."""
         if not len(newcomers.values):
             return point
-        gains = newcomers.values - slope
-        sizes = gains / self._coverage(newcomers)
-        sizes *= inner(gains, sizes) / norm(self.pattern.sample(newcomers.left * sizes, newcomers.right)) ** 2
+        trials, gains = self._sizes(newcomers.values, coverage)
+        best = (gains - multiplier * self.concave.value(trials)).argmax(axis=1)
+        sizes = trials[np.arange(len(best)), best]
+        together = norm(self.pattern.sample(newcomers.left * sizes, newcomers.right)) ** 2
+        sizes *= min(1.0, inner(coverage, sizes**2) / together)
         parts = zip(point, newcomers._replace(values=sizes), strict=True)
         return Triplets(*(np.hstack(pair) for pair in parts))
 
