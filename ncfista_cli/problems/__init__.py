@@ -11,5 +11,8 @@ PROBLEMS: Registry[ProblemSpec] = Registry(
         "matrix_completion": f"{__name__}.completion.spec:CompletionSpec",
         "nmf": f"{__name__}.nmf.spec:NmfSpec",
         "quadratic": f"{__name__}.quadratic:QuadraticSpec",
+        "regression": f"{__name__}.regression.spec:RegressionSpec",
+        "sparse_pca": f"{__name__}.sparse_pca:SparsePcaSpec",
     },
+    pluggable=True,
 )

@@ -16,8 +16,9 @@ def _key(name: str) -> str:
 class Registry(Generic[T]):
     """Maps a `type` name to its class. Built-in entries are given as "module:attribute"."""
 
-    def __init__(self, noun: str, builtin: dict[str, str]) -> None:
+    def __init__(self, noun: str, builtin: dict[str, str], *, pluggable: bool = False) -> None:
         self.noun = noun
+        self._advice = " (a type of your own needs --plugin FILE)" if pluggable else ""
         self._builtin = builtin
         self._added: dict[str, type[T]] = {}
         # Called before a name is declared unknown, so start-up never scans installed packages.
@@ -32,11 +33,15 @@ class Registry(Generic[T]):
         self.discover()
         return iter([*self._builtin, *self._added])
 
+    def __contains__(self, name: str) -> bool:
+        key = _key(name)
+        return key in self._builtin or key in self._added or key in list(self)
+
     def name_of(self, name: str) -> str:
         """The registered spelling of a name that may differ in case or in - for _."""
         key = _key(name)
-        if key not in self._builtin and key not in self._added and key not in list(self):
-            raise InputError(f"unknown {self.noun} '{name}'; {suggestion(key, self)}")
+        if key not in self:
+            raise InputError(f"unknown {self.noun} '{name}'; {suggestion(key, self)}{self._advice}")
         return key
 
     def __getitem__(self, name: str) -> type[T]:

@@ -76,6 +76,7 @@ REGULARIZERS: Registry[RegularizerSpec] = Registry(
             "product": "product:ProductSpec",
         }.items()
     },
+    pluggable=True,
 )
 
 AnyRegularizer = Annotated[RegularizerSpec, ByType(REGULARIZERS)]

@@ -1,0 +1,1 @@
+"""`regression`: a mean loss of linear predictions, plus a penalty."""

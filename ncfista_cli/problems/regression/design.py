@@ -1,0 +1,66 @@
+"""The linear map from coefficients, followed by the intercept if there is one, to predictions."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Indices, Matrix, is_sparse
+
+
+class Design:
+    def __init__(self, X: Matrix, has_intercept: bool) -> None:
+        self.X, self.has_intercept = X, has_intercept
+        self.samples: int = X.shape[0]
+        self.features: int = X.shape[1]
+        self.size = self.features + has_intercept
+
+    @cached_property
+    def _by_columns(self) -> Matrix:
+        return self.X.tocsc()
+
+    def columns(self, indices: Indices) -> Matrix:
+        """These columns of X, which are distinct and in order. The caller must not change them."""
+        if len(indices) == self.features:
+            return self.X
+        return self._by_columns[:, indices] if is_sparse(self.X) else self.X.take(indices, axis=1)
+
+    def forward(self, z: Array) -> Array:
+        coefficients = z[: self.features]
+        # Gathering from a row-major matrix reads a whole cache line for each entry.
+        if z.ndim == 1 and not is_sparse(self.X) and 32 * np.count_nonzero(coefficients) <= self.features:
+            support = coefficients.nonzero()[0]
+            predictions: Array = self.columns(support) @ coefficients[support]
+        else:
+            predictions = self.X @ coefficients
+        return predictions + z[-1] if self.has_intercept else predictions
+
+    def adjoint(self, slopes: Array) -> Array:
+        product: Array = self.X.T @ slopes
+        return np.concatenate([product, slopes.sum(axis=0, keepdims=True)]) if self.has_intercept else product
+
+
+class CentredDesign(Design):
+    """The same predictions from centred columns, and an intercept whose column is as long as theirs.
+
+    Only the intercept changes its meaning, so a penalty stays what it was.
+    """
+
+    def __init__(self, X: Matrix) -> None:
+        super().__init__(X, True)
+        self.means: Array = X.mean(axis=0)
+        squares = X.multiply(X).sum(axis=0) if is_sparse(X) else np.einsum("ij,ij->j", X, X)
+        deviations = np.sqrt(np.maximum(squares / self.samples - self.means**2, 0.0))
+        self.unit = float(deviations.mean()) or 1.0
+
+    def plain(self, z: Array) -> Array:
+        return np.append(z[:-1], self.unit * z[-1] - self.means @ z[:-1])
+
+    def centred(self, z: Array) -> Array:
+        return np.append(z[:-1], (z[-1] + self.means @ z[:-1]) / self.unit)
+
+    def forward(self, z: Array) -> Array:
+        return super().forward(self.plain(z))
+
+    def adjoint(self, slopes: Array) -> Array:
+        product = super().adjoint(slopes)
+        return np.append(product[:-1] - product[-1] * self.means, self.unit * product[-1])

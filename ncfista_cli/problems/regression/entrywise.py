@@ -1,0 +1,80 @@
+"""Every built-in separable penalty in one form, which the working-set method can restrict and rescale."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Indices
+from ncfista_cli.problems.concave import ConcavePenalty
+
+_DIFFERENCE_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Entrywise:
+    """Σ weight·|z| + ridge·z²/2 + the smooth part of `concave`, on lower ≤ z ≤ upper.
+
+    The methods leave the ridge out: it is counted with the quadratic that the penalty is added to.
+    """
+
+    weight: Array
+    ridge: float = 0.0
+    bounds: tuple[Array, Array] | None = None
+    concave: ConcavePenalty | None = None
+
+    def restricted(self, indices: Indices) -> "Entrywise":
+        bounds = self.bounds and (self.bounds[0][indices], self.bounds[1][indices])
+        return dataclasses.replace(self, weight=self.weight[indices], bounds=bounds)
+
+    def change(self, old: Array, new: Array) -> float:
+        """The penalty at `new` less that at `old`, summed after the subtraction to keep its digits."""
+        before, after = np.abs(old), np.abs(new)
+        if self.concave is None:
+            return float((after - before) @ self.weight)
+        # Over a short move the values cancel, and the midpoint rule is all but exact.
+        move, middle = after - before, 0.5 * (after + before)
+        by_slope = move * self.concave.derivative(middle)
+        by_value = self.concave.value(after) - self.concave.value(before)
+        return float(np.where(np.abs(move) < 1e-5 * middle, by_slope, by_value).sum())
+
+    def slopes(self, z: Array) -> Array:
+        """The slope of the penalty in |z|."""
+        return self.weight if self.concave is None else self.concave.derivative(np.abs(z))
+
+    def concavities(self, z: Array) -> Array | None:
+        if self.concave is None:
+            return None
+        size = np.abs(z)
+        step = _DIFFERENCE_STEP * (size + self.concave.slope / self.concave.concavity)
+        return (self.concave.derivative(size) - self.concave.derivative(size + step)) / step
+
+    def prox(self, w: Array, thresholds: Array) -> Array:
+        """Soft thresholding, then the projection on the bounds."""
+        z = w - np.minimum(np.maximum(w, -thresholds), thresholds)
+        return z if self.bounds is None else np.minimum(np.maximum(z, self.bounds[0]), self.bounds[1])
+
+    def excess(self, z: Array, gradient: Array, slopes: Array) -> Array:
+        """The steepest rate of descent along each axis; negative where a kink or a bound holds firmly."""
+        upwards = -gradient - np.where(z < 0.0, -slopes, slopes)
+        downwards = gradient - np.where(z > 0.0, -slopes, slopes)
+        if self.bounds is not None:
+            upwards[z >= self.bounds[1]] = -np.inf
+            downwards[z <= self.bounds[0]] = -np.inf
+        excess: Array = np.maximum(upwards, downwards)
+        return excess
+
+    def free(self, z: Array) -> Indices:
+        """The entries at which the penalty is smooth."""
+        is_free = (z != 0.0) | (self.weight == 0.0)
+        if self.bounds is not None:
+            is_free &= (self.bounds[0] < z) & (z < self.bounds[1])
+        return is_free.nonzero()[0]
+
+    def smooth_range(self, z: Array) -> tuple[Array, Array]:
+        """How far each free entry can move either way before it meets a kink or a bound."""
+        has_kink = self.weight > 0.0
+        low, high = np.where(has_kink & (z > 0.0), 0.0, -np.inf), np.where(has_kink & (z < 0.0), 0.0, np.inf)
+        if self.bounds is None:
+            return low, high
+        return np.maximum(low, self.bounds[0]), np.minimum(high, self.bounds[1])

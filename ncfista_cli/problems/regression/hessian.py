@@ -1,0 +1,145 @@
+"""The Hessian of a weighted least-squares fit on a few columns, with the intercept eliminated."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ncfista_cli.arrays import EPS, Array, Indices, Matrix, is_sparse
+from ncfista_cli.linalg.eigen import is_positive_definite
+
+LARGEST_GRAM = 2500
+_LARGEST_SPARSE_GRAM = 200
+# Multiplications for one Gram matrix: about a second's worth, so that signals are not kept waiting.
+_GRAM_WORK = 4e10
+# Relative to the diagonal. It makes a singular system solvable, with a long step along its null space.
+_JITTER = 1e-13
+_MOST_CG_STEPS = 60
+
+
+class Hessian(ABC):
+    """CᵀWC + ridge·I, where C is the columns less their weighted `means`."""
+
+    means: Array
+    diagonal: Array
+    # Multiplications for one product.
+    work: float
+
+    @abstractmethod
+    def times(self, d: Array) -> Array: ...
+
+    @abstractmethod
+    def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
+        """A descent direction that solves (H − concavities) d = descent on the face, if that is definite."""
+
+    @abstractmethod
+    def newton_price(self, face_size: int) -> float:
+        """What `newton` costs, in products."""
+
+    def _settle(self, variances: Array, floors: Array, ridge: float) -> None:
+        """A constant column has no curvature, or only rounding; any positive scale serves for it."""
+        diagonal = np.where(variances > floors, variances, 0.0) + ridge
+        self.diagonal = np.where(diagonal > 0.0, diagonal, diagonal.max() or 1.0)
+
+
+class Gram(Hessian):
+    def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: float) -> None:
+        total, roots = float(weights.sum()), np.sqrt(weights)[:, None]
+        self.means = columns.T @ weights / total if centred else np.zeros(columns.shape[1])
+        offsets = total * self.means**2
+        if is_sparse(columns):
+            scaled = columns.multiply(roots).tocsc()
+            self.matrix = (scaled.T @ scaled).toarray() - total * np.outer(self.means, self.means)
+            floors = 100.0 * EPS * offsets
+        else:
+            if np.ptp(weights) == 0.0:
+                scaled, factor = columns - self.means if centred else columns, weights[0]
+            else:
+                scaled, factor = columns - self.means, 1.0
+                scaled *= roots
+            self.matrix = scaled.T @ scaled
+            self.matrix *= factor
+            floors = (1e3 * EPS) ** 2 * offsets
+        self._settle(self.matrix.diagonal(), floors, ridge)
+        self.matrix.flat[:: len(self.matrix) + 1] += ridge
+        self.work = self.matrix.size
+
+    def times(self, d: Array) -> Array:
+        product: Array = self.matrix @ d
+        return product
+
+    def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
+        block = self.matrix[face].take(face, axis=1)
+        convex = (1.0 + _JITTER * len(face)) * self.diagonal[face]
+        np.fill_diagonal(block, convex)
+        if concavities is not None and concavities.any():
+            np.fill_diagonal(block, convex - concavities)
+            if not is_positive_definite(block):
+                np.fill_diagonal(block, convex)
+        return np.linalg.solve(block, descent)
+
+    def newton_price(self, face_size: int) -> float:
+        return (face_size**3 / 25.0 + 20.0 * face_size**2) / (self.work + 1e5)
+
+
+class Implicit(Hessian):
+    """Products with the columns themselves, where the Gram matrix would be too large or too dense."""
+
+    def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: float) -> None:
+        self._columns, self._rows = columns, columns.T
+        self._weights, self._ridge, self._centred = weights, ridge, centred
+        total = float(weights.sum())
+        self.means = self._rows @ weights / total if centred else np.zeros(columns.shape[1])
+        if is_sparse(columns):
+            squares, self.work = self._rows.power(2) @ weights, 10.0 * columns.nnz
+        else:
+            squares, self.work = np.einsum("ij,ij,i->j", columns, columns, weights), 2.0 * columns.size
+        self._settle(squares - total * self.means**2, 100.0 * EPS * squares, ridge)
+
+    def times(self, d: Array) -> Array:
+        image = self._columns @ d
+        if self._centred:
+            image -= self.means @ d
+        image *= self._weights
+        product: Array = self._rows @ image
+        if self._centred:
+            product -= image.sum() * self.means
+        return product + self._ridge * d if self._ridge else product
+
+    def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
+        """Preconditioned conjugate gradients, stopped at the first sign of negative curvature."""
+        inverse, remainder, bends, solution = np.zeros((4, len(self.diagonal)))
+        inverse[face], remainder[face] = 1.0 / self.diagonal[face], descent
+        if concavities is not None:
+            bends[face] = concavities
+        direction = inverse * remainder
+        size = float(direction @ remainder)
+        for _ in range(_MOST_CG_STEPS):
+            product = self.times(direction)
+            if concavities is not None:
+                product -= bends * direction
+            curvature = float(direction @ product)
+            if not curvature > _JITTER * size:
+                solution += direction
+                break
+            solution += size / curvature * direction
+            remainder -= size / curvature * product
+            scaled = inverse * remainder
+            previous, size = size, float(scaled @ remainder)
+            if math.sqrt(size) <= accuracy:
+                break
+            direction = scaled + size / previous * direction
+        on_face: Array = solution[face]
+        return on_face
+
+    def newton_price(self, face_size: int) -> float:
+        return 0.5 * _MOST_CG_STEPS
+
+
+def hessian_of(columns: Matrix, weights: Array, centred: bool, ridge: float) -> Hessian:
+    samples, size = columns.shape
+    if is_sparse(columns):
+        is_small = size <= _LARGEST_SPARSE_GRAM and 30.0 * columns.nnz * size <= _GRAM_WORK
+    else:
+        is_small = size <= min(LARGEST_GRAM, max(2 * samples, 500)) and samples * size**2 <= _GRAM_WORK
+    return (Gram if is_small else Implicit)(columns, weights, centred, ridge)

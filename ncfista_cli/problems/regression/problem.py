@@ -1,0 +1,157 @@
+"""The regression problem. Its variable is the coefficients and then any intercept; a point carries Xz + b."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, inner, is_sparse, norm
+from ncfista_cli.core.driver import Driver
+from ncfista_cli.core.method import Method, Task
+from ncfista_cli.core.problem import Solution
+from ncfista_cli.core.settings import Defaults, Settings
+from ncfista_cli.core.vectors import Dense
+from ncfista_cli.linalg.eigen import spectrum_ends
+from ncfista_cli.methods.auto import choose
+from ncfista_cli.problems.array_problem import ArrayProblem, stored_array
+from ncfista_cli.problems.concave import ConcavePenalty
+from ncfista_cli.problems.regression.centred import Centred
+from ncfista_cli.problems.regression.design import Design
+from ncfista_cli.problems.regression.entrywise import Entrywise
+from ncfista_cli.problems.regression.hessian import LARGEST_GRAM
+from ncfista_cli.problems.regression.losses import Huber, Loss, Squares, Tukey
+from ncfista_cli.problems.regression.working_set import WorkingSet
+from ncfista_cli.prox import Product, Regularizer, Zero
+
+_PILOT = Settings(tol=1e-3, max_iter=20)
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """What acts on the coefficients: h, and for a concave penalty the smooth rest that goes to f."""
+
+    h: Regularizer
+    # The same penalty, if it is one that the working-set method knows.
+    entrywise: Entrywise | None = None
+
+    @property
+    def concave(self) -> ConcavePenalty | None:
+        return None if self.entrywise is None else self.entrywise.concave
+
+
+class Regression(ArrayProblem):
+    defaults = Defaults(tol=1e-8)
+
+    def __init__(self, design: Design, y: Array, loss: Loss, penalty: Penalty, classes: Array | None) -> None:
+        """`y` holds ±1 if the loss classifies, and `classes` the labels that −1 and +1 stand for."""
+        h = Product([(design.features, penalty.h), (1, Zero())]) if design.has_intercept else penalty.h
+        super().__init__((design.size,), h)
+        self.design, self.y, self.loss, self.terms, self.classes = design, y, loss, penalty, classes
+
+    def replaced(self, design: Design | None = None, loss: Loss | None = None) -> "Regression":
+        return Regression(design or self.design, self.y, loss or self.loss, self.terms, self.classes)
+
+    def linear_image(self, z: Array) -> Array:
+        return self.design.forward(z)
+
+    def value(self, z: Dense) -> float:
+        value = float(self.loss.values(self.image(z), self.y).mean())
+        if concave := self.terms.concave:
+            coefficients = z.z[: self.design.features]
+            value += concave.smooth_value(coefficients[coefficients != 0.0])
+        return value
+
+    def gradient(self, z: Dense) -> Dense:
+        gradient = self.design.adjoint(self.loss.slopes(self.image(z), self.y) / self.design.samples)
+        if concave := self.terms.concave:
+            support = (z.z[: self.design.features] != 0.0).nonzero()[0]
+            gradient[support] += concave.smooth_gradient(z.z[support])
+        return Dense(gradient)
+
+    def quadratic_form(self, d: Dense) -> float | None:
+        if not isinstance(self.loss, Squares) or self.terms.concave:
+            return None
+        return inner(self.image(d), self.image(d)) / self.design.samples
+
+    def curvature_pair(self) -> tuple[float, float]:
+        design = self.design
+        if design.size <= design.samples:
+            largest = spectrum_ends(lambda block: design.adjoint(design.forward(block)), design.size)[1]
+        else:
+            largest = spectrum_ends(lambda block: design.forward(design.adjoint(block)), design.samples)[1]
+        upper, lower = (bound * largest / design.samples for bound in self.loss.curvature_range)
+        return upper, lower + (self.terms.concave.concavity if self.terms.concave else 0.0)
+
+    def auto(self, task: Task) -> Method[Any] | None:
+        if self.terms.entrywise is not None:
+            return WorkingSet(task, self, self.terms.entrywise)
+        return Centred(task, self) if self.design.has_intercept else None
+
+    def _with_fitted_intercept(self, z: Array) -> Dense:
+        z = self.feasible(z).z
+        if self.design.has_intercept:
+            z[-1] = 0.0
+            z[-1] = self.loss.constant_fit(self.y) - self.design.forward(z).mean()
+        return Dense(z)
+
+    def start(self, paper: bool, rng: np.random.Generator) -> Dense:
+        if paper:
+            return super().start(paper, rng)
+        start = self._with_fitted_intercept(np.zeros(self.shape))
+        if not isinstance(self.loss, Tukey):
+            return start
+        # Tukey's loss is flat far from the data, so a rough Huber fit leads the way there.
+        pilot = self.replaced(loss=Huber(self.loss.delta / 3.5))
+        return self.restore(Driver(pilot, _PILOT, choose, start, time.perf_counter()).run().solution)
+
+    def random_start(self, rng: np.random.Generator) -> Dense:
+        """Random coefficients whose predictions are about as large as the targets."""
+        z = rng.standard_normal(self.shape)
+        z[self.design.features :] = 0.0
+        reach = norm(self.design.forward(z))
+        return self._with_fitted_intercept(z * ((norm(self.y) or 1.0) / reach if reach else 1.0))
+
+    def pack(self, z: Array) -> Solution:
+        intercept = z[-1] if self.design.has_intercept else 0.0
+        solution = {"z": z[: self.design.features], "intercept": np.asarray(intercept)}
+        return solution if self.classes is None else solution | {"classes": self.classes}
+
+    def unpack(self, solution: Solution) -> Array:
+        z = stored_array(solution, "z", (self.design.features,))
+        if not self.design.has_intercept:
+            return z
+        return np.append(z, stored_array(solution, "intercept", ()) if "intercept" in solution else 0.0)
+
+    def sizes(self) -> dict[str, int]:
+        return super().sizes() | {"samples": self.design.samples}
+
+    def workspace_bytes(self) -> int:
+        design, X = self.design, self.design.X
+        vectors = super().workspace_bytes() + 8 * 24 * design.samples
+        if self.terms.entrywise is None:
+            return vectors
+        if is_sparse(X):
+            return vectors + 3 * int(X.data.nbytes + X.indices.nbytes)
+        # An l1 solution has at most as many nonzeros as there are samples.
+        columns = min(design.features, 2 * design.samples)
+        return vectors + 16 * design.samples * columns + 24 * min(columns, LARGEST_GRAM) ** 2
+
+    def metrics(self, solution: Solution) -> dict[str, Any]:
+        predictions = self.design.forward(self.unpack(solution))
+        if self.loss.classifies:
+            fit = {"train_accuracy": float(np.mean((predictions > 0.0) == (self.y > 0.0)))}
+        else:
+            fit = {"train_rmse": norm(predictions - self.y) / math.sqrt(len(self.y))}
+        return super().metrics(solution) | fit
+
+    def warnings(self, solution: Solution) -> list[str]:
+        if isinstance(self.loss, Tukey):
+            ignored = np.mean(np.abs(self.design.forward(self.unpack(solution)) - self.y) >= self.loss.delta)
+            if ignored > 0.5:
+                return [f"the loss ignores {ignored:.0%} of the samples as outliers; raise loss.delta"]
+        is_unrestrained = self.loss.classifies and isinstance(self.terms.h, Zero)
+        if is_unrestrained and self.metrics(solution)["train_accuracy"] == 1.0:
+            return ["the classes are separable, so the loss has no minimiser; add a penalty"]
+        return []

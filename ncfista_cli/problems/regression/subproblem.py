@@ -1,0 +1,119 @@
+"""A quadratic plus an entrywise penalty: the problem that the working-set method solves at each step.
+
+Accelerated gradient steps find the sign pattern, and Newton steps on that pattern finish. Both are
+indifferent to the scale of each column, and the second also to their correlation.
+"""
+
+import math
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Indices
+from ncfista_cli.problems.regression.entrywise import Entrywise
+from ncfista_cli.problems.regression.hessian import Hessian
+
+# Multiplications for one call of `solve`: about a second's worth, so that signals are not kept waiting.
+_WORK = 2e9
+_MOST_PRODUCTS = 2000
+_STEPS_BETWEEN_TESTS = 5
+_STEP_GROWTH = 1.05
+_SEARCH_LENGTHS = (1.0, 0.5, 0.2, 0.05)
+
+
+class Subproblem:
+    """`z` and `gradient` belong to the quadratic, which includes the ridge. They move together."""
+
+    def __init__(self, hessian: Hessian, penalty: Entrywise, z: Array, gradient: Array) -> None:
+        self.hessian, self.penalty, self.z, self.gradient = hessian, penalty, z, gradient
+        self.products = 0.0
+        self._inverse = 1.0 / hessian.diagonal
+        self._step = 1.0
+
+    def residual(self) -> float:
+        """The least-norm residual for columns of unit length."""
+        excess = np.maximum(self.penalty.excess(self.z, self.gradient, self.penalty.slopes(self.z)), 0.0)
+        return math.sqrt((excess * self._inverse) @ excess)
+
+    def solve(self, reduction: float) -> None:
+        """Descend until the residual has shrunk by this factor, or the allowance of work is spent."""
+        target = reduction * self.residual()
+        allowance = min(_MOST_PRODUCTS, max(_WORK / (self.hessian.work + 1.0), 2.0 * _STEPS_BETWEEN_TESTS))
+        while self.products < allowance:
+            before = self.z
+            # Equal effort on both kinds of step is within a factor of two of the better one.
+            price = self.hessian.newton_price(len(self.penalty.free(self.z)))
+            if self._accelerate(min(max(price, 10.0), allowance), target):
+                return
+            spent = self.products
+            while self.products < allowance and self._newton_is_blocked(target):
+                if self.products > spent + 20.0:
+                    break
+            if self.z is before or not self.residual() > target:
+                return
+
+    def _times(self, d: Array) -> Array:
+        self.products += 1.0
+        return self.hessian.times(d)
+
+    def _accelerate(self, steps: float, target: float) -> bool:
+        """FISTA with restarts, a concave penalty replaced by its tangent. Whether the target was met."""
+        penalty, diagonal = self.penalty, self.hessian.diagonal
+        ahead, gradient_ahead, age = self.z, self.gradient, 0
+        for count in range(1, int(steps) + 1):
+            lengths = self._step * self._inverse
+            z = penalty.prox(ahead - lengths * gradient_ahead, lengths * penalty.slopes(self.z))
+            move = z - ahead
+            product, scaled = self._times(move), move * diagonal
+            curvature, squared_length = float(move @ product), float(move @ scaled)
+            if not squared_length > 0.0 and age == 0:
+                return True
+            if self._step * curvature > squared_length:
+                self._step = min(0.8 * self._step, squared_length / curvature)
+                continue
+            self._step *= _STEP_GROWTH
+            gradient, advance = gradient_ahead + product, z - self.z
+            if scaled @ advance < 0.0:
+                ahead, gradient_ahead, age = z, gradient, 0
+            else:
+                age += 1
+                momentum = age / (age + 3.0)
+                ahead, gradient_ahead = (
+                    z + momentum * advance,
+                    gradient + momentum * (gradient - self.gradient),
+                )
+            self.z, self.gradient = z, gradient
+            if count % _STEPS_BETWEEN_TESTS == 0 and self.residual() <= target:
+                return True
+        return False
+
+    def _newton_is_blocked(self, target: float) -> bool:
+        """Take a Newton step on the free entries. Whether it fixed some, so that another is worthwhile."""
+        face = self.penalty.free(self.z)
+        if not len(face):
+            return False
+        penalty, z = self.penalty.restricted(face), self.z[face]
+        descent = -self.gradient[face] - np.sign(z) * penalty.slopes(z)
+        self.products += self.hessian.newton_price(len(face))
+        try:
+            direction = self.hessian.newton(face, descent, penalty.concavities(z), 0.5 * target)
+        except np.linalg.LinAlgError:
+            return False
+        low, high = penalty.smooth_range(z)
+        room = np.where(direction == 0.0, np.inf, (np.where(direction > 0.0, high, low) - z) / direction)
+        # The step just past the first kink descends whenever the longer, projected ones do not.
+        first = float(room.min()) * (1.0 + 1e-12)
+        for length in [t for t in _SEARCH_LENGTHS if t > first] or _SEARCH_LENGTHS:
+            if self._moves_to(face, np.clip(z + length * direction, low, high)):
+                return length > first
+        return first < 1.0 and self._moves_to(face, np.clip(z + first * direction, low, high))
+
+    def _moves_to(self, face: Indices, values: Array) -> bool:
+        """Give the face these values if that lowers the objective."""
+        z = self.z.copy()
+        z[face] = values
+        move = z - self.z
+        product = self._times(move)
+        if not move @ (self.gradient + 0.5 * product) + self.penalty.change(self.z, z) < 0.0:
+            return False
+        self.z, self.gradient = z, self.gradient + product
+        return True
