@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ncfista_cli.arrays import EPS, Array, Matrix
 from ncfista_cli.linalg.dense import svd
 from ncfista_cli.linalg.eigen import eigenpairs_above, operator_eigenpairs_above
+from ncfista_cli.linalg.parallel import times
 
 _DIRECT_UP_TO = 96
 # A Gram matrix resolves singular values only down to 1e-8 of the largest; these keep a margin.
@@ -84,7 +85,7 @@ class SparsePlusLowRank(NamedTuple):
     right: Array
 
     def times(self, block: Array) -> Array:
-        product: Array = self.sparse @ block + self.left @ (self.right.T @ block)
+        product: Array = times(self.sparse, block) + self.left @ (self.right.T @ block)
         return product
 
     def transposed(self) -> "SparsePlusLowRank":

@@ -1,11 +1,13 @@
 """A fixed set of matrix entries: the observed ones."""
 
+import itertools
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ncfista_cli.arrays import Array, Indices, Matrix
+from ncfista_cli.linalg.parallel import cuts, in_parallel
 
 # A matrix with more entries than this is never formed.
 _MOST_DENSE_ENTRIES = 12_000_000
@@ -18,9 +20,13 @@ def product_entries(left: Array, right: Array, rows: Indices, cols: Indices) -> 
     entries = np.empty(len(rows), dtype=left.dtype)
     left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
     length = max(1, _CHUNK // max(1, left.shape[1]))
-    for first in range(0, len(rows), length):
-        part = slice(first, first + length)
-        np.einsum("ij,ij->i", left.take(rows[part], 0), right.take(cols[part], 0), out=entries[part])
+
+    def fill(piece: tuple[int, int]) -> None:
+        for first in range(*piece, length):
+            part = slice(first, min(first + length, piece[1]))
+            np.einsum("ij,ij->i", left.take(rows[part], 0), right.take(cols[part], 0), out=entries[part])
+
+    in_parallel(fill, list(itertools.pairwise(cuts(len(rows)))))
     return entries
 
 

@@ -50,10 +50,12 @@ def thread_count(requested: int | None, numbers: int) -> int:
 
 @contextlib.contextmanager
 def blas_threads(count: int) -> Iterator[list[dict[str, Any]]]:
-    """Limit every loaded BLAS, and yield their descriptions."""
+    """Set the threads of every loaded BLAS and of our sparse kernels, and yield each BLAS's description."""
     from threadpoolctl import ThreadpoolController
 
+    from ncfista_cli.linalg.parallel import kernel_threads
+
     controller = ThreadpoolController()
-    with controller.limit(limits=count):
+    with controller.limit(limits=count), kernel_threads(count):
         keys = ("internal_api", "version", "architecture", "num_threads")
         yield [{key: pool.get(key) for key in keys} for pool in controller.info()]

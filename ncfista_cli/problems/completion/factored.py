@@ -20,6 +20,7 @@ from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Vector
 from ncfista_cli.linalg.krylov import probes, ritz_pairs
 from ncfista_cli.linalg.low_rank import Triplets, product_svd
+from ncfista_cli.linalg.parallel import times
 from ncfista_cli.methods.descent import Descent
 from ncfista_cli.methods.handover import Specialised
 from ncfista_cli.problems.completion.stationarity import normal_block, tangent_residual
@@ -112,8 +113,8 @@ class FactoredCompletion(Specialised[State]):
         values = np.maximum(values, 0.0)
         gradient = x @ ((vectors * (multiplier * self.concave.derivative(values))) @ vectors.T)
         left_slope, right_slope = self._split(gradient)
-        left_slope += misfit @ right
-        right_slope += misfit.T @ left
+        left_slope += times(misfit, right)
+        right_slope += times(misfit.T, left)
         return 0.5 * inner(errors, errors) + multiplier * float(self.concave.value(values).sum()), gradient
 
     def _errors(self, point: Triplets) -> Array:
@@ -121,7 +122,7 @@ class FactoredCompletion(Specialised[State]):
 
     def _coverage(self, point: Triplets) -> Array:
         """‖Π(uvᵀ)‖² of each component: the curvature of the misfit along it."""
-        coverage: Array = np.einsum("ij,ij->j", point.left**2, self._observed @ point.right**2)
+        coverage: Array = np.einsum("ij,ij->j", point.left**2, times(self._observed, point.right**2))
         return coverage
 
     def _revise(self, state: State) -> Step | Vector:
@@ -167,7 +168,7 @@ class FactoredCompletion(Specialised[State]):
     def _pruned(self, point: Triplets, multiplier: float) -> tuple[Triplets, Array]:
         """Without the components whose removal lowers this stage's objective."""
         errors = self._errors(point)
-        pull = np.einsum("ij,ij->j", point.left, self.pattern.matrix(errors) @ point.right)
+        pull = np.einsum("ij,ij->j", point.left, times(self.pattern.matrix(errors), point.right))
         misfit_rise = point.values * (0.5 * point.values * self._coverage(point) - pull)
         kept = misfit_rise > multiplier * self.concave.value(point.values)
         if kept.all():
@@ -201,7 +202,7 @@ class FactoredCompletion(Specialised[State]):
     def _new_descent(self, point: Triplets, multiplier: float) -> Descent:
         x = np.vstack([point.left, point.right]) * np.sqrt(point.values)
         left, right = self._split(x)
-        diagonal = np.vstack([self._observed @ right**2, self._observed.T @ left**2])
+        diagonal = np.vstack([times(self._observed, right**2), times(self._observed.T, left**2)])
         diagonal += multiplier * self.concave.derivative(point.values) + 1e-3 * diagonal.mean(axis=0)
         return Descent.begin(x, diagonal**-0.5, partial(self._evaluate, multiplier), _MEMORY)
 

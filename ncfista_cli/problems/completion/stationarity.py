@@ -7,6 +7,7 @@ import numpy as np
 from ncfista_cli.arrays import Array, Matrix, densified, inner, norm
 from ncfista_cli.linalg.eigen import is_positive_definite
 from ncfista_cli.linalg.low_rank import SparsePlusLowRank, Triplets
+from ncfista_cli.linalg.parallel import times
 
 # Up to this order the normal block's Gram matrix is formed, which misses no singular value.
 _LARGEST_GRAM = 2000
@@ -15,7 +16,7 @@ _MOST_VIOLATORS = 48
 
 def normal_block(misfit: Matrix, left: Array, right: Array) -> SparsePlusLowRank:
     """(I − UUᵀ) R (I − VVᵀ): the part of R that no change of the present factors can reach."""
-    along_right, along_left = misfit @ right, misfit.T @ left
+    along_right, along_left = times(misfit, right), times(misfit.T, left)
     along_right -= left @ (left.T @ along_right)
     return SparsePlusLowRank(misfit, -np.hstack([left, along_right]), np.hstack([along_left, right]))
 
@@ -23,7 +24,7 @@ def normal_block(misfit: Matrix, left: Array, right: Array) -> SparsePlusLowRank
 def tangent_residual(misfit: Matrix, point: Triplets, slopes: Array, on_sphere: bool) -> float:
     """`slopes` is p′ at the singular values; on the ball's boundary its normal cone t·X joins in."""
     left, values, right = point
-    along_right, along_left = misfit @ right, misfit.T @ left
+    along_right, along_left = times(misfit, right), times(misfit.T, left)
     core = left.T @ along_right
     beside = norm(along_right - left @ core) ** 2 + norm(along_left - right @ core.T) ** 2
     diagonal = core.diagonal() + slopes

@@ -16,6 +16,7 @@ from ncfista_cli.arrays import Array, Matrix, inner, norm
 from ncfista_cli.core.method import Deferred, Step, Task
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense, Vector, mix_arrays
+from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.methods.handover import Specialised
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ class ExtrapolatedHals(Specialised[State]):
         return X if self.is_tall else X.T
 
     def _image(self, short: Array) -> Array:
-        return np.ascontiguousarray(short @ self._tall_data(short.dtype).T)
+        return rows_times(short, self._tall_data(short.dtype).T)
 
     def _factors(self, long: Array, short: Array) -> Factors:
         return Factors(long, short) if self.is_tall else Factors(short, long)
@@ -112,7 +113,7 @@ class ExtrapolatedHals(Specialised[State]):
         ahead_image = mix_arrays(1.0 + beta, state.image, -beta, state.earlier_image)
         solved = _sweep(state.long, ahead @ ahead.T, ahead_image, _LONG_SWEEPS)
         long = np.maximum(mix_arrays(1.0 + beta, solved, -beta, state.solved), 0.0)
-        long_gram, long_image = long @ long.T, np.ascontiguousarray(long @ self._tall_data(long.dtype))
+        long_gram, long_image = long @ long.T, rows_times(long, self._tall_data(long.dtype))
         short = _sweep(np.maximum(ahead, 0.0), long_gram, long_image, _SHORT_SWEEPS)
         image = self._image(short)
         slope, short_slope = (short @ short.T) @ long - image, long_gram @ short - long_image

@@ -5,6 +5,7 @@ import numpy as np
 from ncfista_cli.arrays import Array, Matrix
 from ncfista_cli.linalg.dense import svd
 from ncfista_cli.linalg.krylov import ritz_pairs
+from ncfista_cli.linalg.parallel import times
 
 _OVERSAMPLING = 10
 
@@ -15,7 +16,7 @@ def _leading_triplets(X: Matrix, rank: int, rng: np.random.Generator) -> tuple[A
         right, values, left = _leading_triplets(X.T, rank, rng)
         return left, values, right
     start = rng.standard_normal((X.shape[1], min(X.shape[1], rank + _OVERSAMPLING)))
-    right = ritz_pairs(lambda block: X.T @ (X @ block), start, 3, rank).vectors
+    right = ritz_pairs(lambda block: times(X.T, times(X, block)), start, 3, rank).vectors
     left, values, rotation = svd(X @ right)
     return left.T, values, rotation @ right.T
 

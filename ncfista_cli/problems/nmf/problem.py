@@ -10,6 +10,7 @@ from ncfista_cli.core.method import Method, Task
 from ncfista_cli.core.problem import Solution
 from ncfista_cli.core.settings import Defaults
 from ncfista_cli.core.vectors import Dense
+from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.problems.array_problem import ArrayProblem, stored_array
 from ncfista_cli.problems.nmf.hals import ExtrapolatedHals
 from ncfista_cli.problems.nmf.nndsvd import nndsvd
@@ -43,7 +44,7 @@ class Nmf(ArrayProblem):
 
     def linear_image(self, z: Array) -> Array:
         Vt, W = self.factors(z)
-        return self.joined(W @ self.X.T, Vt @ self.X)
+        return self.joined(rows_times(W, self.X.T), rows_times(Vt, self.X))
 
     def value(self, z: Dense) -> float:
         (Vt, W), (_, VtX) = self.factors(z.z), self.factors(self.image(z))

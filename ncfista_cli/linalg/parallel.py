@@ -1,0 +1,79 @@
+"""Threads for the large sparse kernels, which the BLAS does not cover.
+
+Work is cut into pieces by its size alone, so results do not depend on the number of threads.
+"""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import TypeVar
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Matrix, is_sparse
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_THREADS: ContextVar[int] = ContextVar("threads", default=1)
+# A piece with fewer entries than this takes hardly longer than handing it to a thread.
+_SMALLEST_PIECE = 1 << 20
+_MOST_PIECES = 8
+
+
+@contextlib.contextmanager
+def kernel_threads(count: int) -> Iterator[None]:
+    token = _THREADS.set(count)
+    try:
+        yield
+    finally:
+        _THREADS.reset(token)
+
+
+def cuts(entries: int) -> list[int]:
+    """The boundaries of equal pieces of this many entries."""
+    pieces = min(max(entries // _SMALLEST_PIECE, 1), _MOST_PIECES)
+    return [entries * piece // pieces for piece in range(pieces + 1)]
+
+
+def in_parallel(work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
+    threads = min(_THREADS.get(), len(pieces))
+    if threads <= 1:
+        return [work(piece) for piece in pieces]
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, pieces))
+
+
+def times(matrix: Matrix, block: Array) -> Array:
+    """matrix @ block, for a dense, CSR or CSC matrix."""
+    if not is_sparse(matrix) or matrix.nnz < 2 * _SMALLEST_PIECE:
+        product: Array = matrix @ block
+        return product
+    block = np.ascontiguousarray(block)
+    rows = matrix if matrix.format == "csr" else matrix.T
+    edges = [0, *np.searchsorted(rows.indptr, cuts(matrix.nnz)[1:-1]), rows.shape[0]]
+    bands = [slice(top, bottom) for top, bottom in itertools.pairwise(edges) if top < bottom]
+    if matrix.format == "csr":
+        return np.concatenate(in_parallel(lambda band: _view(matrix, band) @ block, bands))
+    total, *rest = in_parallel(lambda band: _view(matrix, band) @ block[band], bands)
+    for part in rest:
+        total += part
+    return total  # type: ignore[no-any-return]
+
+
+def rows_times(rows: Array, matrix: Matrix) -> Array:
+    """rows @ matrix, with contiguous rows."""
+    product: Array = np.ascontiguousarray(times(matrix.T, rows.T).T) if is_sparse(matrix) else rows @ matrix
+    return product
+
+
+def _view(matrix: Matrix, band: slice) -> Matrix:
+    """Some rows of a CSR matrix or columns of a CSC one. Slicing, and the constructor, would copy them."""
+    starts, length = matrix.indptr[band.start : band.stop + 1], band.stop - band.start
+    shape = (length, matrix.shape[1]) if matrix.format == "csr" else (matrix.shape[0], length)
+    view, entries = type(matrix)(shape, dtype=matrix.dtype), slice(starts[0], starts[-1])
+    view.data, view.indices, view.indptr = matrix.data[entries], matrix.indices[entries], starts - starts[0]
+    return view
