@@ -5,7 +5,6 @@ work is done in single precision for as long as that can resolve the residual.
 """
 
 import math
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -22,12 +21,12 @@ from ncfista_cli.methods.handover import Specialised
 if TYPE_CHECKING:
     from ncfista_cli.problems.nmf.problem import Nmf
 
-_LONG_SWEEPS = int(os.environ.get("SW", 1))
-_SHORT_SWEEPS = int(os.environ.get("MSW", 4))
+# A sweep costs a small part of a product with X, so several follow each product.
+_LONG_SWEEPS, _SHORT_SWEEPS = 4, 6
 # The range of ‖X‖² in which no square of a single-precision intermediate overflows or underflows.
 _SINGLE_RANGE = (1e-10, 1e20)
 # Single precision serves until the residual is this small beside the terms of the gradient.
-_SINGLE_FLOOR = float(os.environ.get("SF", 1e-6))
+_SINGLE_FLOOR = 1e-6
 _WORST_BALANCE = 30.0
 
 
