@@ -15,6 +15,8 @@ from ncfista_cli.core.driver import Driver, Observer, Progress
 from ncfista_cli.core.method import Step
 from ncfista_cli.core.result import Result
 from ncfista_cli.core.status import Halt, Status
+from ncfista_cli.core.vectors import Dense
+from ncfista_cli.errors import InputError
 from ncfista_cli.methods import method_factory
 from ncfista_cli.problems.functions import SmoothProblem
 from ncfista_cli.prox.base import Regularizer
@@ -64,7 +66,9 @@ def minimize(
 
 def _calling(callback: Callable[[Iterate], Any], problem: SmoothProblem) -> Observer:
     def observe(progress: Progress, step: Step) -> None:
-        x = problem.pack(step.point().z)["z"].copy()  # type: ignore[attr-defined]
+        point = step.point()
+        assert isinstance(point, Dense)
+        x = problem.as_given(point.z)
         iterate = Iterate(
             progress.k, x, step.objective, step.v_norm, step.m, step.step_size, progress.seconds
         )
@@ -86,7 +90,7 @@ def solve_file(
     resume: bool = False,
     force: bool = False,
     threads: int | None = None,
-    plugins: Iterable[PathLike] = (),
+    plugins: PathLike | Iterable[PathLike] = (),
     **settings: Any,
 ) -> Result:
     """Solve a problem file as `ncfista solve` does. Files are written only if `output` names a directory.
@@ -97,7 +101,9 @@ def solve_file(
     from ncfista_cli.runs.instance import load_instance
     from ncfista_cli.runs.solve import RunOptions, solve_in_memory, solve_to_directory, stored_result
 
-    load_plugins(map(Path, plugins))
+    if resume and output is None:
+        raise InputError("resume needs `output`, the directory that holds the checkpoint")
+    load_plugins(map(Path, [plugins] if isinstance(plugins, str | os.PathLike) else plugins))
     solver = {f"solver.{key}": value for key, value in settings.items()}
     instance = load_instance(Path(path), {**(overrides or {}), **solver})
     if output is None:

@@ -13,10 +13,12 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ncfista_cli.core.problem import Problem
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems import PROBLEMS
-from ncfista_cli.problems.functions import SmoothProblem, failure_report
+from ncfista_cli.problems.functions import SmoothProblem
 from ncfista_cli.problems.spec import ProblemSpec
+from ncfista_cli.problems.user_code import call, failure_report, guarded
 from ncfista_cli.prox.base import Regularizer
 from ncfista_cli.specs.references import ArrayRef
 from ncfista_cli.specs.registry import Registry
@@ -38,24 +40,45 @@ ENTRY_POINT_GROUP = "ncfista.plugins"
 T = TypeVar("T", bound=type)
 
 
-def _registrar(registry: Registry[Any], base: type, name: str) -> Callable[[T], T]:
+def _registrar(
+    registry: Registry[Any], base: type, name: str, maker: str, accept: Callable[[Any], Any]
+) -> Callable[[T], T]:
+    """`maker` is the method that the plugin must define, and `accept` checks what it returns."""
+    if not isinstance(name, str):
+        raise InputError(f'give the {registry.noun} a name, as in ("my_type") after the decorator')
+
     def register(model: T) -> T:
-        if not issubclass(model, base):
-            raise InputError(f"the {registry.noun} '{name}' must be a subclass of {base.__name__}")
+        if not issubclass(model, base) or getattr(model, maker) is getattr(base, maker):
+            raise InputError(f"the {registry.noun} '{name}' must extend {base.__name__} and define {maker}()")
+        make = getattr(model, maker)
+
+        @functools.wraps(make)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            return accept(call(f"{model.__name__}.{maker}", make, *arguments, **keywords))
+
+        setattr(model, maker, checked)
         registry.add(name, model)
         return model
 
     return register
 
 
+def _as_problem(built: Any) -> Problem[Any]:
+    if not isinstance(built, Problem):
+        raise InputError(
+            f"build() must return a problem, such as a SmoothProblem, not {type(built).__name__}"
+        )
+    return built
+
+
 def problem_type(name: str) -> Callable[[T], T]:
     """Register a subclass of ProblemSpec as `problem: {type: name}`."""
-    return _registrar(PROBLEMS, ProblemSpec, name)
+    return _registrar(PROBLEMS, ProblemSpec, name, "build", _as_problem)
 
 
 def h_type(name: str) -> Callable[[T], T]:
     """Register a subclass of RegularizerSpec as `h: {type: name}`."""
-    return _registrar(REGULARIZERS, RegularizerSpec, name)
+    return _registrar(REGULARIZERS, RegularizerSpec, name, "create", guarded)
 
 
 @functools.cache

@@ -117,8 +117,8 @@ class Problem(ABC, Generic[V]):
         """dist(0, gradient + ∂h(z)) where it is cheap enough for every iteration."""
         return None
 
-    def falls_without_bound(self, earlier: V, later: V) -> bool:
-        """Whether φ is seen to tend to −∞ on the ray from one iterate through a later one."""
+    def falls_without_bound(self, earlier: V, later: V, effort: int) -> bool:
+        """Whether φ is seen to tend to −∞ beyond two iterates. It may cost `effort` gradients."""
         return False
 
     def constants(self) -> list[object]:

@@ -14,7 +14,7 @@ from ncfista_cli.core.vectors import Vector
 
 _PATIENCE = 1000
 _FIRST_RAY_TEST = 16
-_BOTTOMLESS = 1e40
+BOTTOMLESS = 1e40
 _MOST_FALSE_CLAIMS = 30
 
 _UNBOUNDED = "the problem is unbounded below: φ falls without limit; add a constraint or a stronger h"
@@ -40,7 +40,7 @@ class Watchdog:
 
     def inspect(self, k: int, step: Step, problem: Problem[Any]) -> None:
         """Raise Halt if the run should end after this step."""
-        if step.objective < -_BOTTOMLESS * (1.0 + abs(self.first_objective)):
+        if step.objective < -BOTTOMLESS * (1.0 + abs(self.first_objective)):
             raise Halt(Status.DIVERGED, _UNBOUNDED)
         if not (math.isfinite(step.objective) and math.isfinite(step.v_norm)):
             raise Halt(
@@ -49,7 +49,7 @@ class Watchdog:
             )
         if k >= _FIRST_RAY_TEST and k & (k - 1) == 0 and isinstance(step.y, Vector):
             origin, self.ray_origin = self.ray_origin, step.y
-            if origin is not None and problem.falls_without_bound(origin, step.y):
+            if origin is not None and problem.falls_without_bound(origin, step.y, k):
                 raise Halt(Status.DIVERGED, _UNBOUNDED)
         if step.v_norm < 0.99 * self.least_v or abs(step.objective - self.objective) > self.noise(
             step.objective

@@ -16,7 +16,7 @@ from ncfista_cli.prox.base import Regularizer
 from ncfista_cli.prox.separable import Separable
 
 # A prox with so short a step is the projection on dom h.
-_VANISHING_STEP = 1e-150
+VANISHING_STEP = 1e-150
 # Arrays of the variable's size that a method holds at its peak.
 _LIVE_ARRAYS = 24
 
@@ -67,7 +67,7 @@ class ArrayProblem(Problem[Dense]):
 
     def feasible(self, z: Array) -> Dense:
         if self.h.violation(z) > FEASIBILITY_TOLERANCE:
-            z = self.h.prox(z, _VANISHING_STEP)
+            z = self.h.prox(z, VANISHING_STEP)
         return Dense(z)
 
     def start(self, paper: bool, rng: np.random.Generator) -> Dense:

@@ -11,6 +11,7 @@ from ncfista_cli.core.vectors import Dense
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.eigen import spectrum_ends
 from ncfista_cli.problems.quadratic_base import QuadraticProblem, few_nonzeros
+from ncfista_cli.problems.recession import is_unbounded
 from ncfista_cli.problems.spec import ProblemSpec, describe, require_shape
 from ncfista_cli.prox import Simplex, Zero
 from ncfista_cli.prox.base import Regularizer
@@ -52,6 +53,10 @@ class Quadratic(QuadraticProblem):
     def curvature_pair(self) -> tuple[float, float]:
         least, largest = spectrum_ends(self.hessian.__matmul__, len(self.c))
         return max(largest, 0.0), max(-least, 0.0)
+
+    def falls_without_bound(self, earlier: Dense, later: Dense, effort: int) -> bool:
+        is_leaving = norm(later.z) > (1.0 + 1e-4) * norm(earlier.z)
+        return is_leaving and is_unbounded(self.hessian, self.c, self.h, earlier.z, later.z, effort)
 
     def start(self, paper: bool, rng: np.random.Generator) -> Dense:
         centre = super().start(paper, rng)

@@ -1,14 +1,12 @@
 """What every quadratic f of a vector shares. A point carries Hz."""
 
-import math
 from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, Indices, inner, norm
+from ncfista_cli.arrays import Array, Indices, inner
 from ncfista_cli.core.method import Method, Task
-from ncfista_cli.core.problem import FEASIBILITY_TOLERANCE
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.problems.array_problem import ArrayProblem
 from ncfista_cli.problems.simplex_active_set import SimplexActiveSet
@@ -51,15 +49,3 @@ class QuadraticProblem(ArrayProblem):
         if not isinstance(self.h, Simplex):
             return None
         return SimplexActiveSet(task, self, self.h.total)
-
-    def falls_without_bound(self, earlier: Dense, later: Dense) -> bool:
-        ray = later.z - earlier.z
-        if norm(later.z) < 1.5 * norm(earlier.z):
-            return False
-        # So far out, any curvature above rounding level would have turned φ upwards.
-        distance = 1.0 / math.sqrt(EPS) * 1e4
-        far = Dense(later.z + distance * ray)
-        if self.h.violation(far.z) > FEASIBILITY_TOLERANCE:
-            far = self.feasible(far.z)
-        before, now, beyond = (self.value(z) + self.penalty(z) for z in (earlier, later, far))
-        return now < before and beyond < now - 0.1 * distance * (before - now)
