@@ -39,6 +39,7 @@ def convert(
     duplicates: Annotated[str | None, _table_option(help="For a repeated pair: error, mean or last.")] = None,
 ) -> None:
     """Convert data files or a folder of images to HDF5, and print a problem file to start from."""
+    from ncfista_cli.display.text import printable
     from ncfista_cli.errors import InputError
     from ncfista_cli.io.conversion import convert_files
     from ncfista_cli.io.starter import starter_problem
@@ -65,7 +66,7 @@ def convert(
     except InputError as error:
         raise InputError(_with_flags(str(error), list(settings))) from None
     for reason in outcome.skipped:
-        typer.echo(f"left out {_printable(reason)}", err=True)
+        typer.echo(f"left out {printable(reason)}", err=True)
     typer.echo(starter_problem(output, outcome.written), nl=False)
 
 
@@ -82,10 +83,6 @@ def _with_flags(message: str, keys: list[str]) -> str:
     return re.sub(setting, flag, message)
 
 
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
-
-
 @contextlib.contextmanager
 def _progress_bar(shown: bool) -> Iterator[Callable[[str, float], None]]:
     if not shown:
@@ -93,6 +90,8 @@ def _progress_bar(shown: bool) -> Iterator[Callable[[str, float], None]]:
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    from ncfista_cli.display.text import printable
 
     parts = (
         TextColumn("{task.description}", markup=False),
@@ -102,4 +101,4 @@ def _progress_bar(shown: bool) -> Iterator[Callable[[str, float], None]]:
     )
     with Progress(*parts, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("", total=1.0)
-        yield lambda label, share: bar.update(task, description=_printable(label), completed=share)
+        yield lambda label, share: bar.update(task, description=printable(label), completed=share)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -44,9 +45,9 @@ def source_of(ref: Reference, base: Path, default_file: str | None) -> Source | 
 
 def _path(file: str, base: Path) -> Path:
     path = base / os.path.expanduser(file.replace("\0", ""))
-    # A problem file written on Windows keeps working on the cluster.
-    portable = base / file.replace("\\", "/")
-    return portable if not os.path.exists(path) and os.path.exists(portable) else path
+    # A problem file keeps working on the cluster, with Windows' backslashes or macOS's split accents.
+    portable = (base / unicodedata.normalize(form, file.replace("\\", "/")) for form in ("NFC", "NFD"))
+    return next(filter(os.path.exists, (path, *portable)), path)
 
 
 def _split(text: str, base: Path, default_file: str | None) -> tuple[str | None, str | None]:

@@ -35,6 +35,19 @@ def require(n_bytes: float, what: str) -> None:
         )
 
 
+class Growth:
+    """Counts what a streaming reader has gathered, and checks at intervals that as much again would fit."""
+
+    def __init__(self, what: str) -> None:
+        self.what, self.held, self.checked = what, 0, 0
+
+    def add(self, n_bytes: int, line: int) -> None:
+        self.held += n_bytes
+        if self.held - self.checked > _TRIVIAL_BYTES:
+            require(self.held, f"{self.what}: reading beyond line {line:,}")
+            self.checked = self.held
+
+
 def format_bytes(n_bytes: float) -> str:
     size = float(min(n_bytes, sys.float_info.max))
     for unit in ("B", "KiB", "MiB", "GiB", "TiB"):

@@ -62,7 +62,7 @@ def starter_problem(data: Path, written: list[Written]) -> str:
 
 def _problem(written: list[Written]) -> dict[str, object]:
     named = {array.name: array for array in written}
-    matrices = [array for array in written if array.is_matrix]
+    matrices = [array for array in written if array.is_matrix or (array.has_gaps and len(array.shape) == 2)]
 
     def given(*keys: str) -> dict[str, str]:
         return {key: named[key].reference for key in keys if key in named}

@@ -20,6 +20,7 @@ MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 32
 MAX_VALUES = 2_000_000
 
+_TOO_DEEP = f"lists and mappings are nested more than {MAX_DEPTH} deep"
 _INTEGER = re.compile(r"[-+]?[0-9]{1,300}")
 _FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -69,7 +70,7 @@ def load_yaml(path: Path) -> YamlDocument:
         raise InputError(f"{path}: this is a data file; give the YAML file that refers to it")
     # Bytes of a legacy code page do no harm in a comment. In a value they are reported.
     text = raw.decode(declared_encoding(raw) or "utf-8", errors="replace")
-    root = _parse(re.sub(r"\r+\n?", "\n", text).rstrip("\x1a"), str(path))
+    root = _parse(re.sub(r"\r{1,2}\n|\r", "\n", text).rstrip("\x1a"), str(path))
     if not isinstance(root.value, dict):
         found = "is empty" if root.value is None else "is not a mapping"
         raise InputError(
@@ -102,6 +103,7 @@ def _parse(text: str, name: str) -> _Node:
     refuse(
         re.search(r"(?m)^ *[\xa0\u3000]", text), "a non-breaking or wide space indents this line; use spaces"
     )
+    refuse(re.search(r"(?m)^[ \w.-]+:\xa0", text), "a non-breaking space follows the colon; type a plain one")
     refuse(
         yaml.reader.Reader.NON_PRINTABLE.search(text),
         "holds a control character; save it as plain UTF-8 text",
@@ -114,6 +116,8 @@ def _parse(text: str, name: str) -> _Node:
         where = f"{name}, line {error.problem_mark.line + 1}" if error.problem_mark else name
         began = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
         hint = "check the indentation, brackets and quotes"
+        if "nesting depth" in str(error.problem):
+            raise InputError(f"{where}: {_TOO_DEEP}") from None
         if "escape" in str(error.problem) or "hex" in str(error.problem):
             hint = "write a path that has backslashes in single quotes"
         raise InputError(f"{where}: not valid YAML: {error.problem}{began}; {hint}") from None
@@ -162,7 +166,7 @@ class _Builder:
 
     def check_depth(self, event: Any, depth: int) -> None:
         if depth > MAX_DEPTH:
-            raise self.fault(event, f"lists and mappings are nested more than {MAX_DEPTH} deep")
+            raise self.fault(event, _TOO_DEEP)
 
     def scalar(self, event: Any) -> Any:
         if "\ufffd" in event.value:

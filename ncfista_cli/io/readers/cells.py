@@ -1,8 +1,11 @@
 """Cutting delimited text into cells."""
 
 import csv
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ncfista_cli.io.readers.number_text import is_number
 from ncfista_cli.io.readers.source import Source
@@ -55,9 +58,38 @@ def split_rows(
             ) from None
 
 
+def _is_plain(block: str) -> bool:
+    has_comment = ("#" in block or "%" in block) and any(map(is_comment, block.split("\n")))
+    return '"' not in block and not has_comment
+
+
+def split_packed(block: str, delimiter: str, width: int, positions: list[int]) -> dict[int, Any] | None:
+    """The columns of ratings with short ASCII ids: the ids' bytes as uint64, and the values as text.
+
+    Making and hashing a Python string for every id is most of the cost of the general route.
+    """
+    if not block.isascii() or block.isspace() or _UNIT_SEPARATOR in block or not _is_plain(block):
+        return None
+    if len(delimiter) > 1:
+        block, delimiter = block.replace(delimiter, _UNIT_SEPARATOR), _UNIT_SEPARATOR
+    kinds = dict(zip(positions, ("S8", "S8", "O"), strict=True))
+    fields = [(f"f{k}", kinds.get(k, "S1")) for k in range(width)]
+    lines = block[:-1].split("\n")
+    try:
+        records = np.loadtxt(lines, fields, None, None if delimiter == SPACES else delimiter, ndmin=1)
+    except ValueError:
+        return None
+    columns: dict[int, Any] = {k: records[f"f{k}"].copy().view("<u8") for k in positions[:2]}
+    # An id that fills the eighth byte may have been cut, and a blank one may belong to an empty row.
+    is_cut = any((ids >> 56).any() for ids in columns.values())
+    if len(records) != len(lines) or is_cut or ((columns[positions[0]] & 255) <= ord(" ")).any():
+        return None
+    return columns | {positions[2]: records[f"f{positions[2]}"].tolist()}
+
+
 def split_regular(block: str, delimiter: str, width: int) -> list[str] | None:
     """All cells of a block in one pass, provided that it has no quotes and every line has `width` cells."""
-    if '"' in block or (("#" in block or "%" in block) and any(map(is_comment, block.split("\n")))):
+    if not _is_plain(block):
         return None
     # Each line's end becomes a cell of its own, and so shows where the rows break.
     if delimiter == SPACES:
@@ -73,31 +105,45 @@ def split_regular(block: str, delimiter: str, width: int) -> list[str] | None:
 
 
 def find_delimiter(lines: list[tuple[int, str]], source: Source) -> str:
-    """The delimiter of the sampled lines. Commas and spaces come last: they also occur within cells."""
+    """The delimiter that splits the sampled lines most evenly. In a tie, commas and spaces lose."""
     if source.options.delimiter:
         return source.options.delimiter
-    # A title or a header may be punctuated in any way; the lines with digits are the ones that tell.
-    lines = [line for line in lines if any(map(str.isdigit, line[1]))] or lines
+    splits = {delimiter: _Split.of(lines, delimiter, source) for delimiter in ("\t", "::", ";", "|", ",")}
+    if not _commas_separate(splits[","].cells, lines, source):
+        del splits[","]
+    # In "1,<tab>2" the tab is only padding.
+    candidates = {
+        delimiter: split
+        for delimiter, split in splits.items()
+        if split.cells and 3 * sum(cell.endswith((",", ";")) for cell in split.cells) < len(split.cells)
+    }
+    with_numbers = [delimiter for delimiter, split in candidates.items() if any(map(is_number, split.cells))]
+    return max(with_numbers or candidates, key=lambda name: candidates[name].evenness, default=SPACES)
 
-    def cells_if_split(delimiter: str) -> list[str]:
+
+class _Split(NamedTuple):
+    """What a delimiter makes of the sample: the cells, if it splits most rows, and how many rows agree."""
+
+    cells: list[str]
+    evenness: int
+
+    @classmethod
+    def of(cls, lines: list[tuple[int, str]], delimiter: str, source: Source) -> "_Split":
         if delimiter != SPACES and not any(delimiter in text for _, text in lines):
-            return []
+            return cls([], 0)
         rows = [row.cells for row in split_rows(lines, delimiter, source, strict=False)]
+        evenness = max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+        # A title may be punctuated in any way; the rows with digits are the ones that tell.
+        rows = [row for row in rows if any(map(str.isdigit, "".join(row)))] or rows
         split = [row for row in rows if len(row) > 1]
-        return [cell for row in split for cell in row] if 2 * len(split) >= len(rows) else []
+        return cls([cell for row in split for cell in row] if 2 * len(split) >= len(rows) else [], evenness)
 
-    candidates = {delimiter: cells_if_split(delimiter) for delimiter in ("\t", "::", ";", "|", ",")}
-    by_comma = candidates.pop(",")
-    for delimiter, cells in candidates.items():
-        # In "1,<tab>2" the tab is only padding.
-        is_padding = 3 * sum(cell.endswith((",", ";")) for cell in cells) >= len(cells)
-        if any(map(is_number, cells)) and not is_padding:
-            return delimiter
-    if by_comma and source.options.decimal == ",":
-        by_comma = by_comma if any("," in cell for cell in by_comma) else []
-    if by_comma:
-        by_space = cells_if_split(SPACES)
-        decimal_commas = by_space and all(is_number(c) and not c.endswith(",") for c in by_space if "," in c)
-        if not decimal_commas or all(map(is_number, by_comma)):
-            return ","
-    return next((delimiter for delimiter, cells in candidates.items() if cells and not by_comma), SPACES)
+
+def _commas_separate(cells: list[str], lines: list[tuple[int, str]], source: Source) -> bool:
+    """False where the commas are decimal marks, as in `1,5 2,5`."""
+    if source.options.decimal == ",":
+        return any("," in cell for cell in cells)
+    if all(map(is_number, cells)):
+        return True
+    words = _Split.of(lines, SPACES, source).cells
+    return not words or not all(is_number(word) and not word.endswith(",") for word in words if "," in word)

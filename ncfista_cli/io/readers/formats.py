@@ -15,6 +15,7 @@ from ncfista_cli.io.readers.stored import dimensions
 # "incomplete" is a matrix that may have gaps, "observed" is that or ratings, and "any" is for `convert`.
 Purpose: TypeAlias = Literal["array", "vector", "incomplete", "observed", "ids", "pairs", "any"]
 
+_HEAD_BYTES = 2**16
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _MARKS = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz", b"MATLAB 5.0": "matlab"}
 _REFUSED = {
@@ -35,7 +36,7 @@ _CONTAINERS = ("hdf5", "npz", "matlab", "libsvm")
 
 def format_of(source: Source) -> str:
     """The name of the module that reads this file."""
-    head = source.head(2**16)
+    head = source.head(_HEAD_BYTES)
     if not head:
         raise source.fault("the file is empty")
     # HDF5 may follow a block of the writer's own, as it does in MATLAB's files.
@@ -59,6 +60,8 @@ def format_of(source: Source) -> str:
         return "matrix_market"
     if ".mtx" in suffixes:
         raise source.fault("does not start with %%MatrixMarket; restore that line", 1)
+    # The head may end inside the last feature of a very long first line.
+    text = text.rpartition(" ")[0] if len(head) == _HEAD_BYTES else text
     return "libsvm" if suffixes & _LIBSVM_SUFFIXES or _LIBSVM_LINE.search(text) else "table"
 
 

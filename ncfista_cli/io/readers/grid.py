@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.io.ids import ids_from_text
-from ncfista_cli.io.memory import require
+from ncfista_cli.io.memory import Growth
 from ncfista_cli.io.observations import Triplets
 from ncfista_cli.io.readers.formats import Purpose
+from ncfista_cli.io.readers.id_column import IdColumn
 from ncfista_cli.io.readers.number_text import NumberReader, is_word
-from ncfista_cli.io.readers.outline import Table, counts_from
-from ncfista_cli.io.readers.ratings import IdColumn, unlabelled_columns
+from ncfista_cli.io.readers.outline import counts_from
+from ncfista_cli.io.readers.ratings import unlabelled_columns
+from ncfista_cli.io.readers.rows import Batch, Table
 
 _LABEL_NAMES = {"id", "index", "idx", "row", "rowid", "row_id", "no", "no.", "#"}
+_TOTALS = {"total", "totals", "grand total", "sum"}
 _FEWEST_ROWS_THAT_COUNT = 5
 
 
@@ -40,6 +43,16 @@ def data_columns(table: Table) -> list[int]:
     return columns
 
 
+def _refuse_totals(batch: Batch, table: Table) -> None:
+    """A spreadsheet's row of sums looks like any other once its label is dropped."""
+    for line, label in zip(batch.lines, batch.column(table.used.start), strict=True):
+        if label.strip().casefold() in _TOTALS:
+            cause = (
+                f"the row {label.strip()!r} may sum up the others; remove it, or keep it with `index: true`"
+            )
+            raise table.source.fault(cause, line)
+
+
 def read_grid(table: Table, purpose: Purpose) -> Any:
     source, allow_missing = table.source, purpose in ("observed", "incomplete", "any")
     if purpose in ("observed", "incomplete") and not table.header:
@@ -50,7 +63,8 @@ def read_grid(table: Table, purpose: Purpose) -> Any:
         raise source.fault("has no column besides the row labels; remove `index`")
     has_labels = not source.options.columns and positions[0] > table.used.start
     labels = IdColumn(source) if has_labels and table.header and purpose == "observed" else None
-    numbers, parts, count = NumberReader(source, table.delimiter), [], 0
+    numbers, parts, growth = NumberReader(source, table.delimiter), [], Growth(str(source))
+    keeps_totals = not has_labels or source.options.index
     for batch in table.batches(keep_empty_rows=purpose in ("observed", "incomplete") and not has_labels):
         cells, place = batch.select(positions), batch.places(positions)
         parts.append(values := numbers.read(cells, place))
@@ -58,10 +72,11 @@ def read_grid(table: Table, purpose: Purpose) -> Any:
             at = int(np.isnan(values).argmax())
             shown = f"{cells[at].strip()!r}" if cells[at].strip() else "empty"
             raise source.fault(f"the cell is {shown}; NaN or a missing value cannot be used here", place(at))
+        if not keeps_totals:
+            _refuse_totals(batch, table)
         if labels:
             labels.add(batch.column(table.used.start), batch.lines)
-        count += len(values)
-        require(8 * count, f"{source}: reading beyond line {batch.lines[-1]:,}")
+        growth.add(values.nbytes, batch.lines[-1])
     numbers.finish()
     matrix = np.concatenate(parts).reshape(-1, len(positions))
     if not labels or not table.header:

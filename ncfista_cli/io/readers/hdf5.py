@@ -73,7 +73,7 @@ def _member(group: Any, path: str, source: Source) -> Any:
             raise source.fault(f"is a link to another file; refer to {link.filename}:{link.path} itself")
         node = node.get(part)
     if node is not None and node.file != group.file:
-        raise source.fault(f"is a link to another file; refer to {node.file.filename}:{node.name} itself")
+        raise source.fault(f"is a link to another file; refer to {node.file.filename} itself")
     return node
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.io.memory import require
+from ncfista_cli.io.memory import Growth
 from ncfista_cli.io.readers.cells import numbered_lines
 from ncfista_cli.io.readers.formats import Purpose
 from ncfista_cli.io.readers.source import Source
@@ -21,20 +21,19 @@ def names(source: Source) -> list[str]:
 
 def read(source: Source, purpose: Purpose) -> Any:
     wanted = source.choose(names(source)) if source.dataset else "y" if purpose in ("vector", "ids") else "X"
-    parts, entries = [], 0
+    parts, growth = [], Growth(str(source))
     for block in source.text_blocks():
         rows = [
             (line, row) for line, text in numbered_lines([block]) if (row := text.partition("#")[0].strip())
         ]
         parts.append(_parse(rows, source, with_features=wanted == "X"))
-        entries += len(parts[-1][2])
-        require(16 * entries, f"{source}: reading beyond line {block[0]:,}")
+        growth.add(sum(array.nbytes for array in parts[-1]), block[0])
     if not any(len(part[0]) for part in parts):
         raise source.fault("holds no rows of data")
     labels, counts, indices, values = map(np.concatenate, zip(*parts, strict=True))
     if wanted == "y":
         return labels
-    if not entries:
+    if not indices.size:
         raise source.fault("has labels but no features")
     # The format counts from 1, but some writers count from 0, which shows when that index occurs.
     indices -= min(1, indices.min())

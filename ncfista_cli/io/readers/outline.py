@@ -2,141 +2,32 @@
 
 import itertools
 import math
-from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
-from ncfista_cli.errors import InputError, suggestion
+from ncfista_cli.errors import InputError
 from ncfista_cli.io.readers.cells import (
     SPACES,
     Row,
     find_delimiter,
     is_comment,
     numbered_lines,
-    split_regular,
     split_rows,
 )
 from ncfista_cli.io.readers.column_roles import named_roles
 from ncfista_cli.io.readers.number_text import is_number, is_word, value_of
+from ncfista_cli.io.readers.rows import Table, blocks_from
 from ncfista_cli.io.readers.source import Source
 
 SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2**15
 _FEWEST_SAMPLE_LINES = 12
-_BATCH_CELLS = 2**16
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Rows of the table, as one flat list of cells."""
-
-    cells: list[str]
-    width: int
-    lines: Sequence[int]
-
-    def column(self, position: int) -> list[str]:
-        return self.cells[position :: self.width]
-
-    def select(self, positions: list[int]) -> list[str]:
-        """The cells of some columns, row by row."""
-        if positions == list(range(self.width)):
-            return self.cells
-        return [self.cells[start + k] for start in range(0, len(self.cells), self.width) for k in positions]
-
-    def places(self, positions: list[int]) -> Callable[[int], str]:
-        """Names the place in the file of each cell that `select` gives."""
-        count = len(positions)
-        return lambda at: f"line {self.lines[at // count]}, column {positions[at % count] + 1}"
-
-
-@dataclass(frozen=True)
-class Table:
-    source: Source
-    delimiter: str
-    width: int
-    # The columns between the blank ones that a spreadsheet adds on either side.
-    used: range
-    header: list[str] | None
-    first_line: int
-    sample: list[Row]
-
-    def column(self, position: int) -> list[str]:
-        return [row.cells[position] for row in self.sample]
-
-    def chosen_columns(self) -> list[int]:
-        """The positions that the `columns` option names."""
-        positions = []
-        names = [name.casefold() for name in self.header or []]
-        for column in self.source.options.columns or []:
-            if isinstance(column, int):
-                if column > self.width:
-                    raise self.source.fault(f"`columns` asks for column {column}, but there are {self.width}")
-                positions.append(column - 1)
-            elif (self.header or []).count(column) == 1 or names.count(column.casefold()) == 1:
-                exact = self.header and column in self.header
-                positions.append(
-                    (self.header or []).index(column) if exact else names.index(column.casefold())
-                )
-            else:
-                hint = (
-                    suggestion(column, self.header[:200])
-                    if self.header
-                    else "there is no header; use numbers"
-                )
-                raise self.source.fault(f"no single column is named {column!r}; {hint}")
-        return positions
-
-    def batches(self, keep_empty_rows: bool = False) -> Iterator[Batch]:
-        blocks = _blocks_from(self.source, self.first_line)
-        for first, block in blocks:
-            cells = split_regular(block, self.delimiter, self.width)
-            if cells and self._is_tidy(
-                batch := Batch(cells, self.width, range(first, first + len(cells) // self.width))
-            ):
-                yield batch
-                continue
-            # A quoted cell may run on into the next block, so from the first quote on nothing is cut blindly.
-            rest = itertools.chain([(first, block)], blocks if '"' in block else ())
-            rows = split_rows(numbered_lines(rest), self.delimiter, self.source)
-            kept = (
-                row for row in rows if any(row.cells) or (keep_empty_rows and len(row.cells) == self.width)
-            )
-            while some := list(itertools.islice(kept, 1 + _BATCH_CELLS // self.width)):
-                cells = [cell for row in some for cell in self.fitted(row)]
-                yield Batch(cells, self.width, array("q", (row.line for row in some)))
-
-    def _is_tidy(self, batch: Batch) -> bool:
-        """No row can be empty, and the blank columns are blank."""
-        blank = itertools.chain(range(self.used.start), range(self.used.stop, self.width))
-        return all(map(str.strip, batch.column(self.used.start))) and not any(
-            any(batch.column(c)) for c in blank
-        )
-
-    def fitted(self, row: Row) -> list[str]:
-        cells, used = row.cells, self.used
-        if len(cells) < used.stop or any(cells[used.stop :]) or any(cells[: used.start]):
-            found = len(cells) if len(cells) != self.width else sum(map(bool, cells))
-            between = "spaces" if self.delimiter == SPACES else repr(self.delimiter)
-            raise self.source.fault(
-                f"has {found} cells separated by {between}, but the other rows have {len(used)}; "
-                "mend the line (the file may be cut short), or set `delimiter` or `skip_rows`",
-                row.line,
-            )
-        return cells if len(cells) == self.width else (cells + [""] * self.width)[: self.width]
-
-
-def _blocks_from(source: Source, line: int) -> Iterator[tuple[int, str]]:
-    for first, block in source.text_blocks():
-        if rest := block if first >= line else block.split("\n", line - first)[-1]:
-            yield max(first, line), rest
 
 
 def _sample(source: Source) -> tuple[list[tuple[int, str]], str]:
     """The first lines with content, and the comment just above them."""
     lines: list[tuple[int, str]] = []
     characters, comment = 0, ""
-    for number, text in numbered_lines(_blocks_from(source, source.options.skip_rows + 1)):
+    for number, text in numbered_lines(blocks_from(source, source.options.skip_rows + 1)):
         if is_comment(text):
             comment = comment if lines else text.lstrip("#% ")
         elif text.strip(" \t,;"):
@@ -160,6 +51,8 @@ def outline(source: Source, only_ids: bool) -> Table:
     # Among equally common widths the later wins, as titles come first.
     width = Counter(len(row.cells) for row in reversed(typical)).most_common(1)[0][0]
     first_line = source.options.skip_rows + 1
+    if (delimiter, width, len(rows[0].cells)) == (",", 2, 1) and not source.options.delimiter:
+        _check_single_column(rows, source)
     while len(rows) > 1 and _is_title(rows, width, delimiter, only_ids) and not _all_rows_are_data(source):
         first_line = rows.pop(0).line + 1
     header = None
@@ -184,6 +77,15 @@ def outline(source: Source, only_ids: bool) -> Table:
     return table
 
 
+def _check_single_column(rows: list[Row], source: Source) -> None:
+    if len(rows) > 1 and all(is_number(",".join(row.cells)) for row in rows[1:]):
+        raise source.fault(
+            f"{','.join(rows[1].cells)!r} may be one number or two; "
+            f"write {source.setting('decimal: comma')} or `delimiter: comma`",
+            rows[1].line,
+        )
+
+
 def _all_rows_are_data(source: Source) -> bool:
     return source.options.header is False and bool(source.options.index)
 
@@ -203,7 +105,7 @@ def _is_title(rows: list[Row], width: int, delimiter: str, only_ids: bool) -> bo
     )
     headers = [row.cells for row in above_data if _is_all_text(row.cells) and len(row.cells) == width]
     if delimiter == SPACES:
-        prose = 2 * sum(map(is_word, filled)) > len(filled) and len(cells) > width
+        prose = _is_all_text(cells) and len(cells) > width
         return prose or bool(headers and _is_all_text(cells[:2]))
     return any(len(filled) < sum(map(bool, names)) or len(cells) != width for names in headers)
 
@@ -225,6 +127,8 @@ def _has_header(rows: list[Row], source: Source, only_ids: bool) -> bool:
     numeric = [any(map(is_number, column)) and not any(map(is_word, column)) for column in columns]
     misfits = any(is_numeric and is_word(cell) for cell, is_numeric in zip(top, numeric, strict=False))
     if _is_all_text(top):
+        if not only_ids and not any(cell.lstrip("_")[:1].isalpha() for cell in top):
+            raise _doubt(source, line, "it has neither numbers nor names")
         return (
             not only_ids or misfits or bool(named_roles(top)) or bool(source.options.columns and not top[0])
         )
@@ -263,7 +167,7 @@ def _aligned(header: list[str], width: int, filled: int, source: Source, line: i
         raise source.fault(
             f"the header has {len(header)} names, but the rows have {filled} cells; set `index: true` "
             "if they start with a label, `skip_rows` if this line is a title, "
-            "or quote numbers with a decimal comma",
+            "or `decimal: comma` if 1,5 is one number",
             line,
         )
     return (header + [""] * width)[:width]

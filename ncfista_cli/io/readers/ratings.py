@@ -1,73 +1,20 @@
 """A text table with one (row id, column id, value) a line."""
 
-import bisect
-import itertools
 import re
-from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Indices
-from ncfista_cli.io.ids import Ids, ids_from_text
-from ncfista_cli.io.memory import require
+from ncfista_cli.io.memory import Growth
 from ncfista_cli.io.observations import Triplets
 from ncfista_cli.io.readers.column_roles import COLUMN, ROW, TIME, VALUE, named_roles, role_of
+from ncfista_cli.io.readers.id_column import IdColumn, line_at
 from ncfista_cli.io.readers.number_text import NumberReader, is_missing
-from ncfista_cli.io.readers.outline import Table, counts_from
-from ncfista_cli.io.readers.source import Source
+from ncfista_cli.io.readers.outline import counts_from
+from ncfista_cli.io.readers.rows import Table
 
-_UNDECODED = re.compile("[\udc80-\udcff]")
 _UNIX_TIME = re.compile(r"[1-9][0-9]{8}([0-9]|[0-9]{4})?")
-# Two ids, a value and a line number while reading, and their sorted copies afterwards.
-_BYTES_PER_RATING = 56
-
-
-class IdColumn:
-    """Numbers each spelling as it first appears, so that a row costs four bytes however long its id."""
-
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self.codes: defaultdict[str, int] = defaultdict(itertools.count().__next__)
-        self.parts: list[Indices] = []
-        self.lines: list[Any] = []
-
-    def add(self, cells: list[str], lines: Any) -> None:
-        self.parts.append(np.fromiter(map(self.codes.__getitem__, cells), np.int32, len(cells)))
-        self.lines.append(lines)
-
-    def finish(self) -> tuple[Indices, Ids]:
-        """Each row's position in the ids, and the ids, which may repeat and are in no order."""
-        codes, texts = np.concatenate(self.parts), [text.strip() for text in self.codes]
-        self.parts.clear()
-        integers = {text for text in texts if text.isdecimal()}
-        mostly_integers = 2 * len(integers) >= len(texts)
-        for code, text in enumerate(texts):
-            if text not in integers and (cause := self._objection(text, integers, mostly_integers)):
-                raise self.source.fault(cause, line_at(self.lines, int((codes == code).argmax())))
-        return codes, ids_from_text(texts, self.source)
-
-    def _objection(self, text: str, integers: set[str], mostly_integers: bool) -> str | None:
-        if not text or (mostly_integers and is_missing(text)):
-            return f"an id is missing ({text!r}); fill it in or remove the line"
-        if _UNDECODED.search(text):
-            assumed = self.source.options.encoding or "UTF-8"
-            return (
-                f"the id {_UNDECODED.sub('?', text)[:40]!r} is not in {assumed}; "
-                f"name the file's encoding, as in {self.source.setting('encoding: cp1252')}"
-            )
-        if mostly_integers and text[0] in "#%" and text[1:].isdecimal():
-            return f"{text!r} may be an id or start a comment; put a space after {text[0]} or remove it"
-        if text.endswith((".0", ",0")) and text[:-2] in integers:
-            return f"the ids {text} and {text[:-2]} may be the same; spell them alike"
-        return None
-
-
-def line_at(lines: list[Any], position: int) -> int:
-    """The line of a row, given each batch's line numbers."""
-    starts = [0, *itertools.accumulate(map(len, lines))]
-    batch = bisect.bisect_right(starts, position) - 1
-    return int(lines[batch][position - starts[batch]])
+# Two ids, a value and a line number.
+_BYTES_PER_RATING = 32
 
 
 def holds_times(cells: list[str]) -> bool:
@@ -131,7 +78,8 @@ def _check_unnamed_header(table: Table, positions: list[int], ids: list[IdColumn
     header = table.header
     if not header or table.source.options.header or named_roles(header) or TIME in map(role_of, header):
         return
-    if any(header[position] in column.codes for position, column in zip(positions, ids, strict=False)):
+    recur = any(header[position] in column.codes for position, column in zip(positions, ids, strict=False))
+    if recur or is_missing(header[positions[2]]):
         cause = f"{header[positions[2]][:40]!r} is not a number; correct it, or set `header: true`"
         raise table.source.fault(cause, table.first_line - 1)
 
@@ -139,8 +87,8 @@ def _check_unnamed_header(table: Table, positions: list[int], ids: list[IdColumn
 def read_ratings(table: Table) -> Triplets:
     source, positions = table.source, _positions(table, (ROW, COLUMN, VALUE))
     rows, cols, numbers = IdColumn(source), IdColumn(source), NumberReader(source, table.delimiter)
-    parts, count = [], 0
-    for batch in table.batches():
+    parts, growth = [], Growth(str(source))
+    for batch in table.batches(ratings=positions):
         rows.add(batch.column(positions[0]), batch.lines)
         cols.add(batch.column(positions[1]), batch.lines)
         cells, place = batch.column(positions[2]), batch.places(positions[2:])
@@ -152,11 +100,10 @@ def read_ratings(table: Table) -> Triplets:
                 "(or set `layout: matrix` if this table is a matrix with gaps)",
                 place(at),
             )
-        count += len(values)
-        require(_BYTES_PER_RATING * count // 2, f"{source}: reading beyond line {batch.lines[-1]:,}")
+        growth.add(_BYTES_PER_RATING * len(values), batch.lines[-1])
     numbers.finish()
-    _check_unnamed_header(table, positions, [rows, cols])
     (row_codes, row_ids), (col_codes, col_ids), lines = rows.finish(), cols.finish(), rows.lines
+    _check_unnamed_header(table, positions, [rows, cols])
     values = np.concatenate(parts)
     parts.clear()
     return Triplets.from_codes(

@@ -7,9 +7,11 @@ import numpy as np
 from ncfista_cli.io.readers.column_roles import named_roles
 from ncfista_cli.io.readers.formats import Purpose
 from ncfista_cli.io.readers.grid import data_columns, read_grid
+from ncfista_cli.io.readers.id_column import IdColumn
 from ncfista_cli.io.readers.number_text import is_missing, is_word, value_of
-from ncfista_cli.io.readers.outline import Table, outline
-from ncfista_cli.io.readers.ratings import IdColumn, holds_times, read_pairs, read_ratings, unlabelled_columns
+from ncfista_cli.io.readers.outline import outline
+from ncfista_cli.io.readers.ratings import holds_times, read_pairs, read_ratings, unlabelled_columns
+from ncfista_cli.io.readers.rows import Table
 from ncfista_cli.io.readers.source import Source
 
 
@@ -49,13 +51,14 @@ def _layout(table: Table, purpose: Purpose) -> str:
     share_with_ids = sum(all(map(_is_id, pair)) for pair in pairs) / len(pairs)
     timed = len(columns) == 4 and share_with_ids == 1 and holds_times(table.column(columns[3]))
     surely_ratings = named == 3 or timed or (len(columns) > 2 and table.delimiter == "::")
+    has_text_ids = len(columns) > 2 and all(is_word(pair[1]) for pair in pairs)
     if purpose == "observed":
         layout = (
             "ratings" if surely_ratings or named > 1 else _observed_layout(table, columns, share_with_ids)
         )
     elif purpose == "any":
         plausible = len(columns) in (3, 4) and share_with_ids == 1
-        layout = "ratings" if surely_ratings else None if plausible else "matrix"
+        layout = "ratings" if surely_ratings or has_text_ids else None if plausible else "matrix"
     else:
         layout = None if surely_ratings else "matrix"
     if layout is None:
