@@ -1,4 +1,4 @@
-"""`auto` for regression with an intercept and a penalty that couples the coefficients."""
+"""`auto` for regression on many features, with an intercept and a penalty that couples them."""
 
 import dataclasses
 from typing import TYPE_CHECKING, Any

@@ -22,7 +22,12 @@ class Design:
         """These columns of X, which are distinct and in order. The caller must not change them."""
         if len(indices) == self.features:
             return self.X
-        return self._by_columns[:, indices] if is_sparse(self.X) else self.X.take(indices, axis=1)
+        if not is_sparse(self.X):
+            return self.X.take(indices, axis=1)
+        # Transposing all of X costs as much as several scans for a few columns.
+        if 50 * len(indices) < self.features:
+            return self.X[:, indices].tocsc()
+        return self._by_columns[:, indices]
 
     def forward(self, z: Array) -> Array:
         coefficients = z[: self.features]

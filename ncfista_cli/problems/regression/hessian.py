@@ -9,7 +9,7 @@ from ncfista_cli.arrays import EPS, Array, Indices, Matrix, is_sparse
 from ncfista_cli.linalg.eigen import is_positive_definite
 
 LARGEST_GRAM = 2500
-_LARGEST_SPARSE_GRAM = 200
+_LARGEST_SPARSE_GRAM = 150
 # Multiplications for one Gram matrix: about a second's worth, so that signals are not kept waiting.
 _GRAM_WORK = 4e10
 # Relative to the diagonal. It makes a singular system solvable, with a long step along its null space.
@@ -20,10 +20,17 @@ _MOST_CG_STEPS = 60
 class Hessian(ABC):
     """CᵀWC + ridge·I, where C is the columns less their weighted `means`."""
 
-    means: Array
     diagonal: Array
     # Multiplications for one product.
     work: float
+
+    def __init__(self, columns: Matrix, weights: Array, centred: bool) -> None:
+        self.total = float(weights.sum())
+        self.means: Array = columns.T @ weights / self.total if centred else np.zeros(columns.shape[1])
+
+    def intercept_move(self, pull: float, move: Array) -> float:
+        """The best move of an intercept with slope `pull`, given the move of the coefficients."""
+        return -pull / self.total - float(self.means @ move)
 
     @abstractmethod
     def times(self, d: Array) -> Array: ...
@@ -44,8 +51,8 @@ class Hessian(ABC):
 
 class Gram(Hessian):
     def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: float) -> None:
-        total, roots = float(weights.sum()), np.sqrt(weights)[:, None]
-        self.means = columns.T @ weights / total if centred else np.zeros(columns.shape[1])
+        super().__init__(columns, weights, centred)
+        total, roots = self.total, np.sqrt(weights)[:, None]
         offsets = total * self.means**2
         if is_sparse(columns):
             scaled = columns.multiply(roots).tocsc()
@@ -68,15 +75,21 @@ class Gram(Hessian):
         product: Array = self.matrix @ d
         return product
 
-    def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
+    def _block(self, face: Indices, jitter: float) -> Array:
         block = self.matrix[face].take(face, axis=1)
-        convex = (1.0 + _JITTER * len(face)) * self.diagonal[face]
-        np.fill_diagonal(block, convex)
+        np.fill_diagonal(block, (1.0 + jitter * len(face)) * self.diagonal[face])
+        return block
+
+    def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
+        block = self._block(face, _JITTER)
         if concavities is not None and concavities.any():
-            np.fill_diagonal(block, convex - concavities)
-            if not is_positive_definite(block):
-                np.fill_diagonal(block, convex)
+            bent = block - np.diag(concavities)
+            block = bent if is_positive_definite(bent) else block
         return np.linalg.solve(block, descent)
+
+    def inverse(self, face: Indices) -> Array:
+        """With more jitter than `newton`, so that it keeps some digits when entries are eliminated."""
+        return np.linalg.inv(self._block(face, 1e3 * _JITTER))
 
     def newton_price(self, face_size: int) -> float:
         return (face_size**3 / 25.0 + 20.0 * face_size**2) / (self.work + 1e5)
@@ -86,15 +99,14 @@ class Implicit(Hessian):
     """Products with the columns themselves, where the Gram matrix would be too large or too dense."""
 
     def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: float) -> None:
+        super().__init__(columns, weights, centred)
         self._columns, self._rows = columns, columns.T
         self._weights, self._ridge, self._centred = weights, ridge, centred
-        total = float(weights.sum())
-        self.means = self._rows @ weights / total if centred else np.zeros(columns.shape[1])
         if is_sparse(columns):
             squares, self.work = self._rows.power(2) @ weights, 10.0 * columns.nnz
         else:
             squares, self.work = np.einsum("ij,ij,i->j", columns, columns, weights), 2.0 * columns.size
-        self._settle(squares - total * self.means**2, 100.0 * EPS * squares, ridge)
+        self._settle(squares - self.total * self.means**2, 100.0 * EPS * squares, ridge)
 
     def times(self, d: Array) -> Array:
         image = self._columns @ d
@@ -136,10 +148,17 @@ class Implicit(Hessian):
         return 0.5 * _MOST_CG_STEPS
 
 
+def gram_is_affordable(columns: Matrix) -> bool:
+    samples, size = columns.shape
+    return bool(size * (30.0 * columns.nnz if is_sparse(columns) else samples * size) <= _GRAM_WORK)
+
+
 def hessian_of(columns: Matrix, weights: Array, centred: bool, ridge: float) -> Hessian:
     samples, size = columns.shape
     if is_sparse(columns):
-        is_small = size <= _LARGEST_SPARSE_GRAM and 30.0 * columns.nnz * size <= _GRAM_WORK
+        # A product with the Gram matrix should not cost much more than one with the columns.
+        largest = max(_LARGEST_SPARSE_GRAM, math.sqrt(2.0 * columns.nnz))
     else:
-        is_small = size <= min(LARGEST_GRAM, max(2 * samples, 500)) and samples * size**2 <= _GRAM_WORK
+        largest = max(2 * samples, 500)
+    is_small = size <= min(largest, LARGEST_GRAM) and gram_is_affordable(columns)
     return (Gram if is_small else Implicit)(columns, weights, centred, ridge)

@@ -20,8 +20,9 @@ from ncfista_cli.problems.concave import ConcavePenalty
 from ncfista_cli.problems.regression.centred import Centred
 from ncfista_cli.problems.regression.design import Design
 from ncfista_cli.problems.regression.entrywise import Entrywise
-from ncfista_cli.problems.regression.hessian import LARGEST_GRAM
+from ncfista_cli.problems.regression.hessian import LARGEST_GRAM, gram_is_affordable
 from ncfista_cli.problems.regression.losses import Huber, Loss, Squares, Tukey
+from ncfista_cli.problems.regression.splitting import MOST_FEATURES, Splitting
 from ncfista_cli.problems.regression.working_set import WorkingSet
 from ncfista_cli.prox import Product, Regularizer, Zero
 
@@ -87,6 +88,8 @@ class Regression(ArrayProblem):
     def auto(self, task: Task) -> Method[Any] | None:
         if self.terms.entrywise is not None:
             return WorkingSet(task, self, self.terms.entrywise)
+        if self.design.features <= MOST_FEATURES and gram_is_affordable(self.design.X):
+            return Splitting(task, self)
         return Centred(task, self) if self.design.has_intercept else None
 
     def _with_fitted_intercept(self, z: Array) -> Dense:
@@ -130,7 +133,7 @@ class Regression(ArrayProblem):
     def workspace_bytes(self) -> int:
         design, X = self.design, self.design.X
         vectors = super().workspace_bytes() + 8 * 24 * design.samples
-        if self.terms.entrywise is None:
+        if self.terms.entrywise is None and design.features > MOST_FEATURES:
             return vectors
         if is_sparse(X):
             return vectors + 3 * int(X.data.nbytes + X.indices.nbytes)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ncfista_cli.arrays import Array, Indices
 from ncfista_cli.problems.regression.entrywise import Entrywise
-from ncfista_cli.problems.regression.hessian import Hessian
+from ncfista_cli.problems.regression.hessian import Gram, Hessian
 
 # Multiplications for one call of `solve`: about a second's worth, so that signals are not kept waiting.
 _WORK = 2e9
@@ -18,6 +18,32 @@ _MOST_PRODUCTS = 2000
 _STEPS_BETWEEN_TESTS = 5
 _STEP_GROWTH = 1.05
 _SEARCH_LENGTHS = (1.0, 0.5, 0.2, 0.05)
+_JUST_PAST = 1.0 + 1e-12
+
+
+def _room(z: Array, direction: Array, low: Array, high: Array) -> Array:
+    """The length of step at which each entry reaches the end of its range."""
+    return np.where(direction == 0.0, np.inf, (np.where(direction > 0.0, high, low) - z) / direction)
+
+
+def _pivoted(inverse: Array, descent: Array, z: Array, low: Array, high: Array) -> Array:
+    """Follow the Newton direction, fix each entry that reaches its limit, and go on with the rest.
+
+    Fixing an entry changes the inverse Hessian by rank one, so no system is solved twice.
+    """
+    direction, corrections = inverse @ descent, np.empty_like(inverse)
+    is_free = np.ones(len(z), dtype=bool)
+    for count in range(len(z)):
+        room = _room(z, direction, low, high)
+        entry = int(room.argmin())
+        length = min(float(room[entry]), 1.0)
+        z = np.clip(z + length * _JUST_PAST * direction, low, high)
+        column = inverse[entry] - corrections[:count, entry] @ corrections[:count]
+        if length == 1.0 or not column[entry] > 0.0:
+            break
+        corrections[count], is_free[entry] = column / math.sqrt(column[entry]), False
+        direction = (1.0 - length) * (direction - direction[entry] / column[entry] * column) * is_free
+    return z
 
 
 class Subproblem:
@@ -94,17 +120,19 @@ class Subproblem:
         penalty, z = self.penalty.restricted(face), self.z[face]
         descent = -self.gradient[face] - np.sign(z) * penalty.slopes(z)
         self.products += self.hessian.newton_price(len(face))
-        try:
-            direction = self.hessian.newton(face, descent, penalty.concavities(z), 0.5 * target)
-        except np.linalg.LinAlgError:
-            return False
+        direction = self.hessian.newton(face, descent, penalty.concavities(z), 0.5 * target)
         low, high = penalty.smooth_range(z)
-        room = np.where(direction == 0.0, np.inf, (np.where(direction > 0.0, high, low) - z) / direction)
-        # The step just past the first kink descends whenever the longer, projected ones do not.
-        first = float(room.min()) * (1.0 + 1e-12)
-        for length in [t for t in _SEARCH_LENGTHS if t > first] or _SEARCH_LENGTHS:
+        first = float(_room(z, direction, low, high).min()) * _JUST_PAST
+        can_pivot = isinstance(self.hessian, Gram) and first < 1.0
+        for length in _SEARCH_LENGTHS[: 2 if can_pivot else None]:
             if self._moves_to(face, np.clip(z + length * direction, low, high)):
                 return length > first
+        if can_pivot:
+            assert isinstance(self.hessian, Gram)
+            self.products += 3.0 * self.hessian.newton_price(len(face))
+            if self._moves_to(face, _pivoted(self.hessian.inverse(face), descent, z, low, high)):
+                return False
+        # The step to the first kink descends even where the longer, projected ones do not.
         return first < 1.0 and self._moves_to(face, np.clip(z + first * direction, low, high))
 
     def _moves_to(self, face: Indices, values: Array) -> bool:
