@@ -67,6 +67,7 @@ class Inputs:
     def __init__(self, base: Path, default_file: str | None = None) -> None:
         self.base, self.default_file = base, default_file
         self.records: list[dict[str, Any]] = []
+        # With links left in place, so that pointing one elsewhere shows as a change.
         self.files: set[Path] = set()
         # Time spent reading, which the run log keeps apart from solving.
         self.seconds = 0.0
@@ -137,7 +138,7 @@ class Inputs:
             raise InputError(f"{key}: {error}") from None
         except MemoryError:
             raise InputError(f"{key}: the data do not fit in the memory available to this job") from None
-        self.files.update(source.path.resolve() for source in sources)
+        self.files.update(source.path.absolute() for source in sources)
         value = loaded.value
         record = {
             "key": key,

@@ -60,7 +60,7 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
     return overrides
 
 
-def _overridden(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def overridden(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     data = copy.copy(data)
     for dotted, value in overrides.items():
         *parents, last = dotted.split(".")
@@ -88,4 +88,4 @@ def load_problem_file(path: Path, overrides: Mapping[str, Any] | None = None) ->
         line = document.line_of(keys)
         return f"{path}, line {line}" if line else str(path)
 
-    return validate(ProblemFileSpec, _overridden(document.data, overrides), where)
+    return validate(ProblemFileSpec, overridden(document.data, overrides), where)

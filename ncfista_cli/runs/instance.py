@@ -81,7 +81,7 @@ def _given_start(start: Any, inputs: Inputs) -> Solution | None:
         names = read_solution(path).arrays
         numeric = {name for name, array in names.items() if array.dtype.kind == "f" and array.size}
         for name in sorted(numeric):
-            names[name] = inputs.dense({"file": str(path.resolve()), "dataset": f"/{name}"}, f"start.{name}")
+            names[name] = inputs.dense({"file": str(path.absolute()), "dataset": f"/{name}"}, f"start.{name}")
         return names
     return {"z": inputs.dense(start, "start")}
 

@@ -68,12 +68,17 @@ class OutputDirectory:
             return Plan(RunIdentity(converged["run_id"], fingerprint), finished=converged)
         return None
 
-    def _converged_log(self) -> dict[str, Any] | None:
+    def whole_log(self) -> dict[str, Any] | None:
+        """The run log, if the solution beside it is the one it describes."""
         if not self.log.exists():
             return None
         log = read_run_log(self.log)
         is_whole = self.solution.exists() and run_id_of(self.solution) == log.get("run_id")
-        return log if is_whole and log["status"] == Status.CONVERGED else None
+        return log if is_whole else None
+
+    def _converged_log(self) -> dict[str, Any] | None:
+        log = self.whole_log()
+        return log if log and log["status"] == Status.CONVERGED else None
 
 
 def _require_same(saved: dict[str, Any], present: dict[str, Any], checkpoint: Path) -> None:

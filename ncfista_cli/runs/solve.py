@@ -84,8 +84,9 @@ class _Checkpoints:
         self.due = time.monotonic() + self.interval
 
 
-def threads_for(instance: Instance, requested: int | None) -> int:
-    return thread_count(requested, sum(math.prod(record["shape"]) for record in instance.inputs.records))
+def threads_for(instance: Instance, requested: int | None, share: int | None = None) -> int:
+    numbers = sum(math.prod(record["shape"]) for record in instance.inputs.records)
+    return thread_count(requested, numbers, share)
 
 
 def solve_in_memory(instance: Instance, threads: int | None = None) -> Result:

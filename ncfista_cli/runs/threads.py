@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
-_USER_LIMITS = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+_JOB_LIMITS = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS")
+_PROCESS_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 # Below this many numbers, waking a second thread costs more than it saves.
 _SMALL_PROBLEM = 100_000
 
@@ -33,19 +34,27 @@ def _cgroup_quotas() -> Iterator[int]:
                 yield math.ceil(int(quota[0]) / int(quota[1]))
 
 
-def allocated_cpus() -> int:
-    """The least of the affinity mask, the cgroup's quota, and what the scheduler or the user declares."""
+def _least(limits: list[int], variables: tuple[str, ...]) -> int:
+    declared = (os.environ.get(name, "") for name in variables)
+    return min(limit for limit in (*limits, *map(int, filter(str.isdecimal, declared))) if limit > 0)
+
+
+def job_cpus() -> int:
+    """The least of the affinity mask, the cgroup's quota, and what the scheduler declares."""
     visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    declared = (os.environ.get(name, "") for name in _USER_LIMITS)
-    limits = [visible, *_cgroup_quotas(), *(int(text) for text in declared if text.isdecimal())]
-    return min(limit for limit in limits if limit > 0)
+    return _least([visible, *_cgroup_quotas()], _JOB_LIMITS)
 
 
-def thread_count(requested: int | None, numbers: int) -> int:
-    """For a problem whose data and variable hold this many numbers."""
+def allocated_cpus() -> int:
+    """What one process may use: the job's CPUs, unless the user declares fewer threads."""
+    return _least([job_cpus()], _PROCESS_LIMITS)
+
+
+def thread_count(requested: int | None, numbers: int, share: int | None = None) -> int:
+    """For a problem that holds this many numbers, and has a `share` of the CPUs or else all of them."""
     if requested is not None:
         return requested
-    return 1 if numbers < _SMALL_PROBLEM else allocated_cpus()
+    return 1 if numbers < _SMALL_PROBLEM else share or allocated_cpus()
 
 
 @contextlib.contextmanager
