@@ -20,8 +20,11 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Point to the nearest valid word, or list them all when none is near."""
-    by_folded = {choice.casefold(): choice for choice in choices}
+    choices = list(choices)
+    # Of two that differ only in case, such as M and m, the one cased like the word comes last and wins.
+    by_case = sorted(choices, key=lambda choice: choice[:1].isupper() == word[:1].isupper())
+    by_folded = {choice.casefold(): choice for choice in by_case}
     nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
     if nearest:
         return f"did you mean '{by_folded[nearest[0]]}'?"
-    return "choose from: " + ", ".join(by_folded.values())
+    return "choose from: " + ", ".join(choices)

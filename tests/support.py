@@ -72,6 +72,7 @@ def write_problem(directory, problem, **top_level):
             elif isinstance(value, np.ndarray):
                 file[key] = value
             else:
+                keys[key] = value.item() if isinstance(value, np.generic) else value
                 continue
             keys[key] = f"/{key}"
     path = directory / "problem.yaml"

@@ -10,19 +10,18 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
 from ncfista_cli.arrays import is_sparse
 from ncfista_cli.errors import InputError
-from ncfista_cli.io.atomic import replacing
 from ncfista_cli.io.ids import as_ids
 from ncfista_cli.io.locations import source_of
 from ncfista_cli.io.numeric import as_float
 from ncfista_cli.io.observations import Triplets
 from ncfista_cli.io.readers import formats, images
-from ncfista_cli.io.readers.hdf5 import DATA_FORMAT, DATA_VERSION, TRIPLET_PARTS
+from ncfista_cli.io.readers.hdf5 import DATA_VERSION, TRIPLET_PARTS
 from ncfista_cli.io.readers.source import NotNumericError, Source
 from ncfista_cli.io.starter import Written, summarise
+from ncfista_cli.io.versioned import write_sparse, writing
 from ncfista_cli.specs.references import ObservedFileRef
 
 # Called with what is being read and the share of it that is done.
@@ -43,8 +42,7 @@ def convert_files(
         output, [s.path for s in sources] + [p for paths in image_sets.values() for p in paths], force
     )
     outcome = Conversion()
-    with replacing(output) as temporary, h5py.File(temporary, "w", locking=False) as file:
-        file.attrs.update(format=DATA_FORMAT, version=DATA_VERSION)
+    with writing(output, "data", DATA_VERSION) as file:
         for stem, paths in image_sets.items():
             name = _free_name(file, "X" if len(image_sets) == 1 else stem, stem)
             outcome.written.append(_write_images(file, name, paths, options.transpose, report))
@@ -136,7 +134,7 @@ def _write(file: Any, name: str, content: Any, source: Source, options: Observed
         for part in TRIPLET_PARTS:
             file[f"{name}/{part}"] = _storable(getattr(content, part))
     elif is_sparse(content):
-        _write_sparse(file.create_group(name), content)
+        write_sparse(file.create_group(name), content)
     else:
         if content.dtype.kind in "OSU" and content.ndim == 1 and content.size:
             content = as_ids(content, source)
@@ -144,17 +142,3 @@ def _write(file: Any, name: str, content: Any, source: Source, options: Observed
             content = as_float(content, source)
         file[name] = _storable(content)
     return summarise(name, content)
-
-
-def _write_sparse(group: Any, matrix: Any) -> None:
-    """As CSR or CSC. Zeros and repeated entries stay, since for observed data both have a meaning."""
-    if matrix.format == "coo":
-        order = np.argsort(matrix.row, kind="stable")
-        starts = np.searchsorted(matrix.row[order], np.arange(matrix.shape[0] + 1))
-        parts = {"data": matrix.data[order], "indices": matrix.col[order], "indptr": starts}
-    else:
-        parts = {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr}
-    group.update(parts)
-    group.attrs["shape"] = matrix.shape
-    group.attrs["encoding-type"] = "csc_matrix" if matrix.format == "csc" else "csr_matrix"
-    group.attrs["encoding-version"] = "0.1.0"

@@ -10,7 +10,7 @@ from ncfista_cli.arrays import is_sparse
 from ncfista_cli.io.atomic import make_directory, write_text
 from ncfista_cli.io.problem_file import PROBLEM_VERSION
 from ncfista_cli.io.readers.hdf5 import DATA_VERSION
-from ncfista_cli.io.versioned import writing
+from ncfista_cli.io.versioned import write_sparse, writing
 
 
 def _stored(group: Any, keys: dict[str, Any], prefix: str) -> dict[str, Any]:
@@ -25,9 +25,7 @@ def _stored(group: Any, keys: dict[str, Any], prefix: str) -> dict[str, Any]:
         elif hasattr(value, "shape"):
             references[key] = name
             if is_sparse(value):
-                for part in ("data", "indices", "indptr"):
-                    group[f"{name}/{part}"] = getattr(value, part)
-                group[name].attrs.update({"shape": value.shape, "encoding-type": "csr_matrix"})
+                write_sparse(group.create_group(name), value)
             else:
                 group[name] = value
     return references

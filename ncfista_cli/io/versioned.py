@@ -1,23 +1,66 @@
 """The HDF5 files that we write: each names its format and version, and appears whole or not at all."""
 
 import contextlib
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from ncfista_cli.errors import InputError
 from ncfista_cli.io.atomic import replacing
 from ncfista_cli.io.readers.hdf5 import open_hdf5
 
 
+class _PatientFile(io.FileIO):
+    """Keeps a failed write, as on a full disk, from the HDF5 library, which can crash on one."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
 @contextlib.contextmanager
 def writing(path: Path, kind: str, version: int, **attributes: Any) -> Iterator[Any]:
-    # Through a Python file, a full disk is an ordinary OSError, and no lock is asked of the file system.
-    with replacing(path) as temporary, temporary.open("w+b") as stream, h5py.File(stream, "w") as file:
-        file.attrs.update({"format": f"ncfista-{kind}", "version": version, **attributes})
-        yield file
+    with replacing(path) as temporary, _PatientFile(temporary, "w+") as stream:
+        try:
+            with h5py.File(stream, "w") as file:
+                file.attrs.update({"format": f"ncfista-{kind}", "version": version, **attributes})
+                yield file
+        finally:
+            if stream.failure is not None:
+                raise stream.failure
+
+
+def write_sparse(group: Any, matrix: Any) -> None:
+    """As CSR or CSC. Zeros and repeated entries stay, since for observed data both have a meaning."""
+    if matrix.format == "coo":
+        order = np.argsort(matrix.row, kind="stable")
+        starts = np.searchsorted(matrix.row[order], np.arange(matrix.shape[0] + 1))
+        parts = {"data": matrix.data[order], "indices": matrix.col[order], "indptr": starts}
+    else:
+        parts = {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr}
+    group.update(parts)
+    group.attrs["shape"] = matrix.shape
+    group.attrs["encoding-type"] = "csc_matrix" if matrix.format == "csc" else "csr_matrix"
+    group.attrs["encoding-version"] = "0.1.0"
 
 
 def is_format(path: Path, kind: str) -> bool:

@@ -88,7 +88,7 @@ class Adaptive(Method[State]):
             y = self.oracle.prox_gradient(x_tilde, t)  # (36)
             C = self.oracle.curvature(y, x_tilde)  # (35)
             # (33), with room for the rounding of (39), whose λ = 0.9/C must pass if C stays the same.
-            step_fits = lam * C <= 0.9 * (1.0 + ROUNDING_LEVEL)
+            step_fits = lam * C <= 0.9 * (1.0 + 1e-6)
             m_fits = 2.0 * m * (lam_k - lam / a) >= m_lower * lam  # (34)
             if step_fits and m_fits:
                 return Accepted(y, lam, m, t)

@@ -28,6 +28,7 @@ class Specialised(Method[Stage[S]]):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self._general = SelfScaling(task)
+        self._has_handed_over = False
 
     @abstractmethod
     def begin(self, z0: Vector) -> S: ...
@@ -37,7 +38,8 @@ class Specialised(Method[Stage[S]]):
         """A step, or the point in dom h from which the general method should take over."""
 
     def inputs(self) -> dict[str, Any]:
-        return {"strategy": self.strategy, "fallback": self._general.inputs()["strategy"]}
+        sequel = f", then {self._general.inputs()['strategy']}" if self._has_handed_over else ""
+        return {"strategy": self.strategy + sequel}
 
     def start(self, z0: Vector) -> Stage[S]:
         return Stage(self.begin(z0))
@@ -49,4 +51,5 @@ class Specialised(Method[Stage[S]]):
                 return outcome
             state.special, state.general = None, self._general.start(outcome)
         assert state.general is not None
+        self._has_handed_over = True
         return self._general.step(state.general)

@@ -139,7 +139,7 @@ def _run_log(
     settings = instance.spec.model_dump(mode="json")
     solver, inputs = settings["solver"], dict(result.inputs)
     strategy = inputs.pop("strategy", None)
-    solver |= inputs
+    solver |= {key: value for key, value in inputs.items() if key in solver}
     if solver["tol"] is None and solver["abs_tol"] is None:
         solver["tol"] = instance.problem.defaults.tol
     load = instance.load_seconds
@@ -150,6 +150,7 @@ def _run_log(
         "message": result.message,
         "method": result.method,
         "strategy": strategy,
+        "method_inputs": inputs,
         "objective": result.objective,
         "residual": result.residual,
         "residual_kind": result.residual_kind,
@@ -174,7 +175,7 @@ def stored_result(directory: Path, log: dict[str, Any]) -> Result:
     derived = {
         "status": Status(log["status"]),
         "seconds": log["seconds"]["solve"],
-        "inputs": log["settings"]["solver"],
+        "inputs": log["method_inputs"],
         "solution": read_solution(OutputDirectory(directory).solution).arrays,
     }
     return Result(**{field.name: (log | derived)[field.name] for field in dataclasses.fields(Result)})

@@ -48,6 +48,7 @@ class RunLog(Spec):
     message: str = Field(description="why the run ended")
     method: str
     strategy: str | None = Field(description="what `auto` chose")
+    method_inputs: dict[str, Any] = Field(description="the constants that the method ran with")
     objective: float | None = Field(description="φ at the stored solution")
     residual: float | None = Field(description="dist(0, ∇f + ∂h) at the stored solution")
     residual_kind: Literal["least_norm", "guarded_v", "upper_bound"]

@@ -5,7 +5,6 @@ gradient's lowest eigenvectors come in if f falls towards them.
 """
 
 import math
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -24,10 +23,10 @@ from ncfista_cli.methods.handover import Specialised
 if TYPE_CHECKING:
     from ncfista_cli.problems.spectraplex.problem import QpSpectraplex
 
-_MEMORY = int(os.environ.get("MEM", 12))
-_FIRST_STEPS = int(os.environ.get("STEPS", 15))
-_FIRST_RANK = int(os.environ.get("RANK", 3))
-_MOST_STEPS = 240
+_MEMORY = 20
+_FIRST_RANK = 3
+# Each run of L-BFGS may take this many steps more than the one before, up to the most.
+_FIRST_STEPS, _MOST_STEPS = 15, 240
 _MOST_REVISIONS = 40
 
 
