@@ -69,7 +69,7 @@ class Entrywise:
         is_free = (z != 0.0) | (self.weight == 0.0)
         if self.bounds is not None:
             is_free &= (self.bounds[0] < z) & (z < self.bounds[1])
-        return is_free.nonzero()[0]
+        return np.flatnonzero(is_free)
 
     def smooth_range(self, z: Array) -> tuple[Array, Array]:
         """How far each free entry can move either way before it meets a kink or a bound."""

@@ -76,7 +76,7 @@ class Gram(Hessian):
         return product
 
     def _block(self, face: Indices, jitter: float) -> Array:
-        block = self.matrix[face].take(face, axis=1)
+        block: Array = self.matrix[face].take(face, axis=1)
         np.fill_diagonal(block, (1.0 + jitter * len(face)) * self.diagonal[face])
         return block
 

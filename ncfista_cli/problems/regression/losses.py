@@ -108,10 +108,11 @@ class Tukey(ResidualLoss):
 
     def curvatures(self, u: Array, y: Array) -> Array:
         share = self._share(u, y)
-        return (1.0 - share) * (1.0 - 5.0 * share)
+        curvatures: Array = (1.0 - share) * (1.0 - 5.0 * share)
+        return curvatures
 
     def majorants(self, u: Array, y: Array) -> Array:
-        return np.square(1.0 - self._share(u, y))
+        return (1.0 - self._share(u, y)) ** 2
 
 
 def _doubt(margin: Array) -> Array:

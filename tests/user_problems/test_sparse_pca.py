@@ -1,0 +1,45 @@
+"""`sparse_pca`: recovery of planted components, and the convex case against cvxpy."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from ncfista_cli import solve_file
+from tests.support import cli, write_problem
+
+
+@pytest.mark.parametrize("penalty", ["l1", "mcp", "scad", "log_sum"])
+@pytest.mark.parametrize("rank", [1, 2])
+def test_the_planted_support_is_recovered(tmp_path, rank, penalty):
+    assert cli("generate", "sparse_pca", "-o", tmp_path, "--n", 30, "--rank", rank, "--seed", rank).code == 0
+    path = tmp_path / "problem.yaml"
+    overrides = {"problem.penalty": {"type": penalty, "weight": 0.25}}
+    result = solve_file(path, overrides=overrides)
+    components = result.solution["components"]
+    assert result.converged
+    assert components.any(axis=0).nonzero()[0].tolist() == list(range(5 * rank))
+    np.testing.assert_allclose(components @ components.T, np.eye(rank), atol=1e-12)
+    # Each spike has five loadings of ±1, on top of unit noise.
+    assert result.metrics["explained_variance"] == pytest.approx(6 * rank, rel=0.2)
+    assert cli("check", path).code == 0
+
+
+def test_the_convex_case_agrees_with_cvxpy(tmp_path):
+    covariance = np.cov(np.random.default_rng(0).standard_normal((7, 12)))
+    keys = {"covariance": covariance, "rank": 2, "penalty": {"type": "l1", "weight": 0.2}, "smoothing": 0.05}
+    result = solve_file(write_problem(tmp_path, {"type": "sparse_pca", **keys}))
+    Z = cp.Variable((7, 7), symmetric=True)
+    objective = 0.2 * cp.sum(cp.huber(Z, 0.05)) / (2 * 0.05) - cp.trace(covariance @ Z)
+    fantope = [Z >> 0, np.eye(7) - Z >> 0, cp.trace(Z) == 2]
+    assert result.converged
+    assert result.objective == pytest.approx(cp.Problem(cp.Minimize(objective), fantope).solve("CLARABEL"))
+
+
+@pytest.mark.parametrize(
+    ("covariance", "words"), [(np.ones((5, 3)), "must be square"), (np.eye(2), "only 2 features")]
+)
+def test_bad_input_is_named(tmp_path, covariance, words):
+    keys = {"type": "sparse_pca", "covariance": covariance, "rank": 3, "penalty": {"type": "l1", "weight": 1}}
+    finished = cli("check", write_problem(tmp_path, keys))
+    assert finished.code == 2
+    assert words in finished.err
