@@ -12,6 +12,7 @@ from ncfista_cli.commands import options
 _MODELS = {
     "problem": "ncfista_cli.io.problem_file:ProblemFileSpec",
     "run": "ncfista_cli.specs.run_log:RunLog",
+    "sweep": "ncfista_cli.sweeps.spec:SweepFileSpec",
 }
 
 

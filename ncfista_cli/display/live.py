@@ -18,7 +18,7 @@ from ncfista_cli.core.driver import Driver, Observer, Progress
 from ncfista_cli.core.method import Step
 from ncfista_cli.display.text import is_unicode, number, printable
 
-_WIDEST = 110
+WIDEST = 110
 _SYMBOLS = ("‖v_k‖", "λ_k", "φ")
 _NAMES = ("|v_k|", "lambda_k", "objective")
 
@@ -77,19 +77,26 @@ class _View:
         bar.add_column(ratio=1)
         bar.add_column(no_wrap=True)
         bar.add_row(ProgressBar(total=1.0, completed=share), f"{share:4.0%} of the way to the target")
-        return Panel(Group(figures, bar), title=Text(self.title), title_align="left", width=_WIDEST)
+        return Panel(Group(figures, bar), title=Text(self.title), title_align="left", width=WIDEST)
 
 
 @contextlib.contextmanager
-def live_view(name: str, driver: Driver) -> Iterator[Observer]:
-    view = _View(printable(f"{name}: {driver.settings.method}"), driver.progress)
+def drawn(view: RenderableType) -> Iterator[Console]:
+    """Keep redrawing `view` on stderr. What is printed to the console goes above it."""
     live = Live(
         view, console=_Screen(stderr=True), refresh_per_second=8, transient=True, redirect_stdout=False
     )
     with contextlib.suppress(OSError):
         live.start(refresh=True)
     try:
-        yield view.observe
+        yield live.console
     finally:
         with contextlib.suppress(OSError):
             live.stop()
+
+
+@contextlib.contextmanager
+def live_view(name: str, driver: Driver) -> Iterator[Observer]:
+    view = _View(printable(f"{name}: {driver.settings.method}"), driver.progress)
+    with drawn(view):
+        yield view.observe

@@ -1,0 +1,105 @@
+"""`ncfista predict`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ncfista_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from ncfista_cli.results.stored_run import StoredRun
+
+_OPTIONS_OF = {"matrix_completion": ("--pairs", "--top"), "regression": ("--data",)}
+
+
+def _check_request(run: "StoredRun", given: list[str]) -> None:
+    if run.problem_type not in _OPTIONS_OF:
+        raise InputError(
+            f"{run.directory} holds a solution of {run.problem_type}; "
+            f"only {' and '.join(_OPTIONS_OF)} make predictions"
+        )
+    fitting = _OPTIONS_OF[run.problem_type]
+    if len(given) != 1 or given[0] not in fitting:
+        choice = "either " * (len(fitting) > 1) + " or ".join(fitting)
+        raise InputError(f"{run.directory} holds a solution of {run.problem_type}; give {choice}, alone")
+
+
+def _ids(lists: list[str] | None) -> list[str] | None:
+    import csv
+
+    if not lists:
+        return None
+    ids = [
+        cell.strip()
+        for text in lists
+        for line in csv.reader(text.splitlines())
+        for cell in line
+        if cell.strip()
+    ]
+    if not ids:
+        raise InputError("--rows: expected ids, as in --rows 7,42")
+    return ids
+
+
+def predict(
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="A run, or a sweep for its best run.")],
+    pairs: Annotated[
+        str | None, typer.Option("--pairs", metavar="TABLE", help="Complete these (row id, column id) pairs.")
+    ] = None,
+    top: Annotated[
+        int | None, typer.Option("--top", min=1, metavar="N", help="Each row's N best unobserved columns.")
+    ] = None,
+    rows: Annotated[
+        list[str] | None, typer.Option("--rows", metavar="IDS", help="With --top: only these, as in 7,42.")
+    ] = None,
+    problem: Annotated[
+        Path | None,
+        typer.Option("--problem", metavar="PROBLEM.yaml", help="With --top: the problem, if it has moved."),
+    ] = None,
+    data: Annotated[
+        str | None, typer.Option("--data", metavar="X", help="Apply a regression to the rows of this matrix.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="The CSV file; by default stdout.")
+    ] = None,
+) -> None:
+    """Predict entries of a completed matrix, or apply a regression to new rows."""
+    from ncfista_cli.display.csv_output import show_csv
+    from ncfista_cli.display.text import tell
+    from ncfista_cli.io.atomic import make_directory
+    from ncfista_cli.io.csv_table import write_csv
+    from ncfista_cli.io.inputs import Inputs
+    from ncfista_cli.results import completion, regression
+    from ncfista_cli.results.predictions import PREDICTIONS_VERSION, reference
+    from ncfista_cli.results.stored_run import check_output, one_run
+    from ncfista_cli.sweeps.summary import SUMMARY_NAME
+
+    run, requests = one_run(directory), {"--pairs": pairs, "--top": top, "--data": data}
+    _check_request(run, [option for option, value in requests.items() if value is not None])
+    if top is None and (rows or problem):
+        raise InputError("--rows and --problem go with --top; add it, or leave them out")
+    solution, inputs = run.solution(), Inputs(Path())
+    if pairs is not None:
+        table = completion.for_pairs(solution, *inputs.pairs(reference("--pairs", pairs), "--pairs"))
+    elif data is not None:
+        loss = run.problem_settings["loss"]["type"]
+        table = regression.for_samples(solution, loss, reference("--data", data), inputs)
+    else:
+        assert top is not None
+        seen, files = completion.observed_entries(run, problem)
+        inputs.files |= files
+        table = completion.top_columns(solution, seen, top, _ids(rows))
+    if output is not None:
+        check_output(output, [*run.files(), *inputs.files, directory / SUMMARY_NAME])
+    if directory not in (run.directory, *run.files()):
+        tell(f"predicting from {run.directory}")
+    if run.log["status"] != "converged":
+        tell(f"warning: the run ended with {run.log['status']}, so these come from an unconverged point")
+    for note in table.notes:
+        tell(f"warning: {note}")
+    if output is None:
+        show_csv(table.header, table.rows, PREDICTIONS_VERSION)
+    else:
+        make_directory(output.parent)
+        write_csv(output, table.header, table.rows, PREDICTIONS_VERSION)

@@ -1,0 +1,101 @@
+"""Predictions from a completed matrix, under the user's own ids."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Indices
+from ncfista_cli.core.problem import Solution
+from ncfista_cli.errors import InputError
+from ncfista_cli.io.ids import Ids, locate
+from ncfista_cli.io.inputs import Inputs
+from ncfista_cli.io.observations import Observations
+from ncfista_cli.problems.completion.model import CompletedMatrix
+from ncfista_cli.problems.completion.spec import CompletionSpec
+from ncfista_cli.results.predictions import Predictions, rows_of
+from ncfista_cli.results.stored_run import StoredRun
+from ncfista_cli.specs.validation import validate
+
+_OBSERVED = "problem.observed"
+# The scores of this many entries are held at once.
+BLOCK_ENTRIES = 2**21
+
+
+def for_pairs(solution: Solution, row_ids: Ids, col_ids: Ids) -> Predictions:
+    rows, cols = locate(row_ids, solution["row_ids"]), locate(col_ids, solution["col_ids"])
+    known, notes = (rows >= 0) & (cols >= 0), []
+    if not known.all():
+        at = int(known.argmin())
+        notes.append(
+            f"{np.count_nonzero(~known):,} of {len(known):,} pairs, such as ({row_ids[at]}, {col_ids[at]}), "
+            "have an id that training never saw; they get the baseline alone"
+        )
+    values = CompletedMatrix.of(solution).predict(rows, cols)
+    return Predictions(
+        ("row", "column", "prediction", "known"), rows_of(row_ids, col_ids, values, known), notes
+    )
+
+
+def observed_entries(run: StoredRun, problem: Path | None) -> tuple[Observations, set[Path]]:
+    """The entries that the run was trained on, read again, and the files that hold them."""
+    # The run's own settings, since --set or a sweep may have overridden those of the problem file.
+    spec = validate(CompletionSpec, run.problem_settings, lambda _: str(run.directory))
+    if problem is not None and not problem.is_file():
+        raise InputError(f"--problem {problem}: no such file")
+    inputs = Inputs((problem or Path(run.log["problem_file"])).parent, run.log["settings"].get("data"))
+    try:
+        seen = inputs.observations(spec.observed, _OBSERVED, mask=spec.mask, duplicates=spec.duplicates)
+    except InputError as error:
+        raise InputError(
+            f"--top leaves out the entries that were observed, so it needs them: {error} "
+            "(if the problem file and its data have moved, add --problem)"
+        ) from None
+    if (found := inputs.records[0])["sha256"] != run.input_record(_OBSERVED).get("sha256"):
+        raise InputError(
+            f"{found['file']} no longer holds the entries that {run.directory} was trained on; "
+            "restore it, or solve again"
+        )
+    return seen, inputs.files
+
+
+def _unclipped(model: CompletedMatrix, rows: Indices) -> Array:
+    scores = model.left[rows] @ model.right.T
+    scores += model.baseline.col_bias + model.baseline.mean
+    scores += model.baseline.row_bias[rows, None]
+    return scores
+
+
+def _largest(scores: Array, count: int) -> Indices:
+    """The positions of the largest finite scores, in order. Of equal ones the first wins."""
+    cut = max(len(scores) - count, 0)
+    rivals = np.flatnonzero(scores >= max(np.partition(scores, cut)[cut], np.finfo(float).min))
+    return rivals[np.argsort(-scores[rivals], kind="stable")[:count]]
+
+
+def _top_rows(
+    model: CompletedMatrix, seen: Observations, rows: Indices, count: int
+) -> Iterator[tuple[Any, ...]]:
+    starts = np.searchsorted(seen.rows, np.arange(seen.shape[0] + 1))
+    height = max(1, BLOCK_ENTRIES // seen.shape[1])
+    for first in range(0, len(rows), height):
+        block = rows[first : first + height]
+        # Ranked before clipping, which would tie all the favourites at the highest rating.
+        for row, scores in zip(block, _unclipped(model, block), strict=True):
+            scores[seen.cols[starts[row] : starts[row + 1]]] = -np.inf
+            cols = _largest(scores, count)
+            row_ids, ranks = np.full(len(cols), seen.row_ids[row]), np.arange(1, len(cols) + 1)
+            yield from rows_of(row_ids, seen.col_ids[cols], scores[cols].clip(*model.value_range), ranks)
+
+
+def top_columns(solution: Solution, seen: Observations, count: int, only: list[str] | None) -> Predictions:
+    """The `count` best unobserved columns of each row, or of the rows whose ids are in `only`."""
+    rows = np.arange(seen.shape[0]) if only is None else locate(np.array(only), seen.row_ids)
+    if only is not None and rows.min() < 0:
+        raise InputError(
+            f"--rows: training saw no row with the id '{only[int(rows.argmin())]}'; "
+            f"its ids run from {seen.row_ids[0]} to {seen.row_ids[-1]}"
+        )
+    found = _top_rows(CompletedMatrix.of(solution), seen, rows, count)
+    return Predictions(("row", "column", "prediction", "rank"), found)
