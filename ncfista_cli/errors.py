@@ -1,4 +1,4 @@
-"""The one exception that users are meant to see."""
+"""The exceptions that users are meant to see."""
 
 import difflib
 import importlib.util
@@ -7,6 +7,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """Bad input or usage. The message names the cause and, where there is one, the remedy."""
+
+
+class UnfitMethod(InputError):
+    """The method cannot run on this problem."""
 
 
 def require_extra(extra: str, purpose: str, *modules: str) -> None:

@@ -9,10 +9,14 @@ import typer
 from ncfista_cli import __version__
 from ncfista_cli.commands.catalogue import list_catalogue
 from ncfista_cli.commands.check import check
+from ncfista_cli.commands.compare import compare
 from ncfista_cli.commands.convert import convert
 from ncfista_cli.commands.generate import generate
+from ncfista_cli.commands.plot import plot
+from ncfista_cli.commands.predict import predict
 from ncfista_cli.commands.schema import schema
 from ncfista_cli.commands.solve import solve
+from ncfista_cli.commands.sweep import sweep
 from ncfista_cli.commands.verify import verify
 from ncfista_cli.display.text import show, tell
 from ncfista_cli.errors import InputError
@@ -29,6 +33,10 @@ app.command()(verify)
 app.command()(check)
 app.command()(generate)
 app.command()(convert)
+app.command()(compare)
+app.command()(sweep)
+app.command()(plot)
+app.command()(predict)
 app.command("list")(list_catalogue)
 app.command()(schema)
 

@@ -49,7 +49,7 @@ class Step:
 
 
 class Method(ABC, Generic[S]):
-    """The constructor raises InputError if the method does not fit the problem.
+    """The constructor raises UnfitMethod if the method does not fit the problem.
 
     Everything that changes between iterations lives in the storable state S, so that a
     checkpoint continues with the same iterates.

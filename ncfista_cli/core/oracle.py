@@ -50,6 +50,12 @@ class Oracle:
         """Whether f is finite at z. Only a user's f can fail to be, as a logarithm does."""
         return self.problem.defined_everywhere or math.isfinite(self.f(z))
 
+    def settled(self, z: Vector) -> Vector:
+        """z.settled(), which still knows what was computed at z."""
+        twin = z.settled()
+        twin.f, twin.h, twin.gradient = z.f, z.h, z.gradient
+        return twin
+
     def prox(self, w: Vector, step: float) -> Vector:
         self.counts.prox += 1
         y: Vector = self.problem.prox(w, step)

@@ -47,6 +47,8 @@ class Problem(ABC, Generic[V]):
 
     defaults = Defaults()
     defined_everywhere = True
+    # False where a point fits in memory only while it is a sum of a few prox outputs.
+    holds_long_sums = True
 
     @abstractmethod
     def value(self, z: V) -> float:

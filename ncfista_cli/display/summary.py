@@ -1,4 +1,4 @@
-"""A run log in a few lines."""
+"""Run logs in a few lines."""
 
 from pathlib import Path
 from typing import Any
@@ -19,3 +19,9 @@ def summary_lines(log: dict[str, Any], directory: Path) -> list[str]:
         ("output", str(directory)),
     ]
     return aligned(rows)
+
+
+def comparison_lines(rows: list[dict[str, Any]]) -> list[str]:
+    digits = {"seconds": 3, "objective": 9, "residual": 2}
+    columns = [column for column in rows[0] if column != "message"]
+    return aligned([columns, *([number(row[c], digits.get(c, 4)) for c in columns] for row in rows)])

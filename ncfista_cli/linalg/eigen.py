@@ -1,17 +1,13 @@
 """Every eigenpair above a cutoff, without the rest. Missing one would make a prox wrong."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ncfista_cli.arrays import Array
 from ncfista_cli.linalg.krylov import Operator, Ritz, probes, ritz_pairs
+from ncfista_cli.linalg.refine import Cutoff, refined
 
-# Gives the cutoff from the leading eigenvalues, largest first.
-Cutoff = Callable[[Array], float]
-
-_ACCURACY = 1e-13
 _DIRECT_UP_TO = 96
+_WIDENED_FROM = 300
 # Pairs followed below the cutoff: they speed convergence, and show that the cutoff was passed.
 _GUARD = 3
 _MATRIX_FREE_GUARD = 6
@@ -36,35 +32,20 @@ def _is_accurate(ritz: Ritz, cutoff: float, accuracy: float) -> bool:
 
 
 def eigenpairs_above(matrix: Array, cutoff: Cutoff, guess: Array | None) -> tuple[Array, Array]:
-    """For a dense symmetric matrix. A Cholesky factorisation proves that none was missed."""
-    size = len(matrix)
-    if guess is not None and size > _DIRECT_UP_TO and 14 * (guess.shape[1] + _GUARD) <= size:
-        found = _refine(matrix, cutoff, guess)
-        if found is not None:
-            return found
-    values, vectors = np.linalg.eigh(matrix)
-    return _above(Ritz(values[::-1], vectors[:, ::-1], values), cutoff(values[::-1]))
-
-
-def _refine(matrix: Array, cutoff: Cutoff, guess: Array) -> tuple[Array, Array] | None:
-    size = len(matrix)
-    start = np.hstack([guess, probes(size, _GUARD)])
-    width = start.shape[1]
-    # Beyond this many restarts a full decomposition is cheaper.
-    for _ in range(max(2, min(12, size // (12 * width)))):
-        ritz = ritz_pairs(matrix.__matmul__, start, 5, width)
-        level = cutoff(ritz.values)
-        if ritz.values[-1] > level:
-            return None
-        if _is_accurate(ritz, level, _ACCURACY):
-            values, vectors = _above(ritz, level)
-            # level·I − matrix, with the pairs that were found moved to the positive side.
-            rest = (vectors * (values - level + np.abs(ritz.values).max())) @ vectors.T
-            rest -= matrix
-            rest.flat[:: size + 1] += level
-            return (values, vectors) if is_positive_definite(rest) else None
-        start = ritz.vectors
-    return None
+    """For a dense symmetric matrix. `guess` holds the eigenvectors of a nearby one."""
+    size, found = len(matrix), None
+    if guess is not None and size > _DIRECT_UP_TO and 0 < 12 * guess.shape[1] <= size:
+        found = refined(matrix, cutoff, guess)
+        if found is None and size >= _WIDENED_FROM:
+            # The guess is poor, or a new pair has crossed the cutoff.
+            start = np.hstack([guess, probes(size, _GUARD)])
+            for _ in range(3):
+                start = ritz_pairs(matrix.__matmul__, start, 5, guess.shape[1] + _GUARD).vectors
+            found = refined(matrix, cutoff, start)
+    if found is None:
+        values, vectors = np.linalg.eigh(matrix)
+        found = Ritz(values[::-1], vectors[:, ::-1], values)
+    return _above(found, cutoff(found.values))
 
 
 def operator_eigenpairs_above(

@@ -22,6 +22,14 @@ METHODS = {
     "r-adap-nc-fista": Entry("adaptive:restarting", "adaptive; restarts when φ rises", "ra"),
     "adap-nc-fista-bb": Entry("adaptive:spectral", "adaptive, with Barzilai-Borwein steps", "adb"),
     "r-adap-nc-fista-bb": Entry("adaptive:restarting_spectral", "restarts and Barzilai-Borwein steps", "rab"),
+    "ag": Entry("ag:AcceleratedGradient", "Ghadimi and Lan's accelerated gradient; needs M"),
+    "nm-apg": Entry("nm_apg:NonmonotoneApg", "Li and Lin's nonmonotone accelerated gradient; needs M"),
+    "upfag": Entry("upfag:Upfag", "Ghadimi, Lan and Zhang's method with two line searches"),
+    "upfag-bb": Entry("upfag:spectral", "upfag with Barzilai-Borwein steps"),
+    "qn": Entry("qn:QuasiNewton", "upfag with an SR1 metric (reconstructed)"),
+    "anls": Entry("anls:Anls", "alternating nonnegative least squares; nmf only"),
+    "ac-acg": Entry("ac_acg:AverageCurvature", "Liang and Monteiro's average curvature method; needs M"),
+    "panoc": Entry("panoc:Panoc", "PANOC+ with L-BFGS directions"),
 }
 
 
@@ -32,6 +40,14 @@ def method_name(name: str) -> str:
     if key not in spellings:
         raise InputError(f"unknown method '{name}'; {suggestion(key, spellings)}")
     return spellings[key]
+
+
+def method_names(text: str) -> list[str]:
+    """The distinct methods in a list with commas."""
+    names = [method_name(word) for word in text.replace(",", " ").split()]
+    if not names:
+        raise InputError("no method is named; list some, as in --methods ad,ra,auto")
+    return list(dict.fromkeys(names))
 
 
 def method_factory(name: str) -> Callable[[Task], Method[Any]]:

@@ -8,7 +8,7 @@ from ncfista_cli.core.method import Method, Step, Task
 from ncfista_cli.core.settings import chosen
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Vector
-from ncfista_cli.errors import InputError
+from ncfista_cli.errors import UnfitMethod
 from ncfista_cli.methods.momentum import extrapolate, next_weight, weighted_mean
 
 
@@ -27,7 +27,7 @@ def _curvature_inputs(task: Task) -> tuple[float, float]:
     pair = problem.defaults.nc_pair
     if pair is None:
         if problem.curvature_bounds is None:
-            raise InputError(
+            raise UnfitMethod(
                 "nc-fista needs bounds on the curvature of f, and this problem has none; "
                 "set solver.M and solver.m, or use an adaptive method"
             )

@@ -150,7 +150,7 @@ def test_threads_follow_the_flag_then_the_allocation(tmp_path, monkeypatch):
     cli("solve", sample("quadratic"), "-o", tmp_path, "--threads", 2)
     environment = read_log(tmp_path)["environment"]
     assert {environment["threads"], *(pool["num_threads"] for pool in environment["blas"])} == {2}
-    for name in threads._USER_LIMITS:
+    for name in (*threads._JOB_LIMITS, *threads._PROCESS_LIMITS):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)))
     monkeypatch.setattr(threads, "_CGROUP_ROOT", tmp_path)

@@ -6,6 +6,7 @@ from ncfista_cli.linalg import parallel
 from ncfista_cli.linalg.eigen import eigenpairs_above, spectrum_ends
 from ncfista_cli.linalg.low_rank import SparsePlusLowRank
 from ncfista_cli.linalg.pattern import Pattern
+from ncfista_cli.linalg.refine import refined
 
 
 def with_spectrum(values, rng):
@@ -59,3 +60,14 @@ def test_threaded_kernels_equal_the_dense_products_for_any_thread_count(density,
     for one, three, dense in zip(*results, expected, strict=True):
         np.testing.assert_array_equal(one, three)
         np.testing.assert_allclose(one, dense, atol=1e-12)
+
+
+@pytest.mark.parametrize("top", [[5, 3], [9, 1.01, 1.001], [2, 2, 2]])
+def test_refinement_from_a_near_guess_needs_no_full_decomposition(top):
+    rng = np.random.default_rng(3)
+    matrix, basis = with_spectrum(np.concatenate([top, rng.uniform(-1, 0.95, 200 - len(top))]), rng)
+    guess = basis[:, : len(top)] + 1e-4 * rng.standard_normal((200, len(top)))
+    values, vectors, _ = refined(matrix, lambda _: 1.0, guess)
+    np.testing.assert_allclose(values, top, atol=1e-12)
+    np.testing.assert_allclose(matrix @ vectors, vectors * values, atol=1e-11)
+    assert refined(matrix, lambda _: 1.0, guess[:, :-1]) is None

@@ -53,6 +53,7 @@ class Completion(Problem[Composite]):
     ) -> None:
         self.shape = (len(ids[0]), len(ids[1]))
         self.pattern = Pattern(observed.rows, observed.cols, self.shape)
+        self.holds_long_sums = self.pattern.fits_dense
         self.ids, self.concave, self.test = ids, concave, test
         self.value_range = np.array([observed.values.min(), observed.values.max()])
         self.baseline = fit_baseline(self.pattern, observed.values, center)

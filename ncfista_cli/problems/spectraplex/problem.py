@@ -13,6 +13,7 @@ from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.dense import symmetric_part
 from ncfista_cli.linalg.eigen import eigenpairs_above
 from ncfista_cli.linalg.krylov import probes
+from ncfista_cli.linalg.refine import low_rank_pairs
 from ncfista_cli.problems.array_problem import ArrayProblem
 from ncfista_cli.problems.signed_spectrum import SignedSpectrum
 from ncfista_cli.problems.signed_squares import SignedSquares
@@ -73,7 +74,11 @@ class QpSpectraplex(ArrayProblem):
 
     def project_omega(self, x: Dense) -> Dense:
         level = self.order * EPS * norm(x.z)
-        return from_eigenpairs(*eigenpairs_above(x.z, lambda _: level, x.basis))
+        # x combines two iterates, so its rank is about twice theirs.
+        most = self.order if x.basis is None else 2 * x.basis.shape[1] + 8
+        pairs = low_rank_pairs(x.z, most, level) if 3 * most <= self.order else None
+        values, vectors = pairs or np.linalg.eigh(x.z)
+        return from_eigenpairs(values[values > level], vectors[:, values > level])
 
     def start(self, paper: bool, rng: np.random.Generator) -> Dense:
         return Dense(np.eye(self.order) / self.order)
