@@ -2,21 +2,66 @@
 
 import contextlib
 import logging
+import time
 from collections.abc import Sequence
 from typing import Any
 
+import dask.config
 import dask_jobqueue
+from dask.utils import parse_timedelta
+from distributed.core import Status
 
 from ncfista_cli.errors import InputError
 from ncfista_cli.sweeps.cluster_spec import ClusterSpec
 from ncfista_cli.sweeps.job import Job, Watcher
 from ncfista_cli.sweeps.on_dask import run_on_dask
 
+_REFUSALS = (OSError, RuntimeError, ValueError)
 
-async def _submitted(cluster: Any, count: int) -> None:
-    cluster.scale(jobs=count)
-    # Without this wait, a submission that is refused would only be logged, and the sweep would never end.
-    await cluster
+
+def _job_class(cluster_class: Any) -> Any:
+    class ClosingJob(cluster_class.job_cls):  # type: ignore[misc]
+        async def close(self) -> None:
+            await super().close()
+            # Dask asserts this of every job as the cluster closes, and dask-jobqueue never sets it.
+            self.status = Status.closed
+
+    return ClosingJob
+
+
+class _BatchJobs:
+    """Keeps `count` jobs going. Dask's own `adapt` counts a job that has ended as one that is yet to come."""
+
+    def __init__(self, cluster: Any, spec: ClusterSpec, count: int, watcher: Watcher) -> None:
+        self.cluster, self.spec, self.count, self.watcher = cluster, spec, count, watcher
+        self.last_seen: dict[str, float] = {}
+        # Dask closes a job by name this long after its worker left, and a replacement may get that name.
+        self.patience = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout")) + 2.0
+
+    async def submit(self) -> None:
+        self.cluster.scale(jobs=self.count)
+        # Without this wait, a submission that is refused would only be logged.
+        await self.cluster
+
+    async def _drop_lost(self) -> int:
+        now, present = time.monotonic(), {worker.name for worker in self.cluster.scheduler.workers.values()}
+        for name, spec in self.cluster.worker_spec.items():
+            if any(name + suffix in present for suffix in spec.get("group", [""])):
+                self.last_seen[name] = now
+            elif name in self.cluster.workers and self.cluster.workers[name].job_id is None:
+                self.last_seen.setdefault(name, now)  # It was refused, and is to be tried again.
+        if lost := [name for name, seen in self.last_seen.items() if now - seen > self.patience]:
+            self.last_seen = {name: seen for name, seen in self.last_seen.items() if name not in lost}
+            await self.cluster.scale_down(lost)
+        return len(lost)
+
+    def replace_lost(self) -> None:
+        if count := self.cluster.sync(self._drop_lost):
+            self.watcher.note(f"replacing {count} {self.spec.type} job{'s' * (count > 1)} without workers")
+            try:
+                self.cluster.sync(self.submit)
+            except _REFUSALS as error:
+                self.watcher.note(f"warning: {_refusal(self.spec, error)}")
 
 
 def _refusal(spec: ClusterSpec, error: Exception) -> InputError:
@@ -33,13 +78,13 @@ def run_on_jobqueue(spec: ClusterSpec, count: int | None, jobs: Sequence[Job], w
     keywords = spec.keywords()
     count = min(count or spec.jobs, -(-len(jobs) // keywords["processes"]))
     cluster_class = getattr(dask_jobqueue, f"{spec.type.upper()}Cluster")
+    keywords["job_cls"] = _job_class(cluster_class)
     with contextlib.ExitStack() as stack:
         try:
             cluster = stack.enter_context(cluster_class(silence_logs=logging.CRITICAL, **keywords))
-            cluster.sync(_submitted, cluster, count)
-        except (OSError, RuntimeError, ValueError) as error:
+            batch_jobs = _BatchJobs(cluster, spec, count, watcher)
+            cluster.sync(batch_jobs.submit)
+        except _REFUSALS as error:
             raise _refusal(spec, error) from None
-        # This replaces the jobs that fail or reach their walltime.
-        cluster.adapt(minimum_jobs=count, maximum_jobs=count)
         watcher.note(f"submitted {count} {spec.type} job{'s' * (count > 1)}")
-        run_on_dask(cluster.scheduler_address, spec.cores_per_run, jobs, watcher)
+        run_on_dask(cluster.scheduler_address, spec.cores_per_run, jobs, watcher, batch_jobs.replace_lost)

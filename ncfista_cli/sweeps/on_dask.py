@@ -4,7 +4,7 @@ import contextlib
 import queue
 import secrets
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -57,7 +57,8 @@ def _work(job: Job, share: int | None, topic: str, key: str) -> Receipt:
 class _Batch:
     """Jobs that are handed to the scheduler together."""
 
-    def __init__(self, client: Any, watcher: Watcher) -> None:
+    def __init__(self, client: Any, watcher: Watcher, upkeep: Callable[[], None]) -> None:
+        self.upkeep = upkeep
         self.client, self.watcher, self.topic = client, watcher, f"ncfista-{secrets.token_hex(8)}"
         self.open: dict[str, tuple[Job, Any]] = {}
         self.started: set[str] = set()
@@ -110,6 +111,7 @@ class _Batch:
         reminder = time.monotonic() + 5.0
         while self.open and not self.watcher.should_stop():
             self._listen()
+            self.upkeep()
             if time.monotonic() > reminder and self.client.status == "running":
                 reminder = time.monotonic() + _REMINDER_SECONDS
                 with contextlib.suppress(OSError):
@@ -134,10 +136,17 @@ def connected(address: str) -> Iterator[Any]:
         yield client
 
 
-def run_on_dask(address: str, share: int | None, jobs: Sequence[Job], watcher: Watcher) -> None:
+def run_on_dask(
+    address: str,
+    share: int | None,
+    jobs: Sequence[Job],
+    watcher: Watcher,
+    upkeep: Callable[[], None] = lambda: None,
+) -> None:
+    """`upkeep` is called several times a second."""
     with connected(address) as client:
         watcher.note(f"on the Dask scheduler at {address}")
         # Dask blames every task that a dying worker held, so each suspect gets a try with no other beside it.
-        for job in _Batch(client, watcher).run(jobs, share):
-            if not watcher.should_stop() and _Batch(client, watcher).run([job], share):
+        for job in _Batch(client, watcher, upkeep).run(jobs, share):
+            if not watcher.should_stop() and _Batch(client, watcher, upkeep).run([job], share):
                 watcher.ended(job, job.fail_as_killer())
