@@ -21,6 +21,11 @@ def movielens(data: Path) -> Path:
     return _required(data / "u.data", "the ratings of MovieLens 100K")
 
 
+def ratings(data: Path) -> np.ndarray:
+    """The users, films and ratings of MovieLens 100K, as three rows."""
+    return np.loadtxt(movielens(data), usecols=(0, 1, 2), dtype=int).T
+
+
 def faces(data: Path) -> Path:
     return _required(data / "orl_faces.h5", "the ORL faces, as `ncfista convert` writes them")
 

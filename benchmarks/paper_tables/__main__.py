@@ -5,17 +5,19 @@ import sys
 from pathlib import Path
 
 from benchmarks.paper_tables.report import report
-from benchmarks.paper_tables.tables import table
+from benchmarks.paper_tables.tables import small_table_6, table
 from benchmarks.real_data import MissingData
 from ncfista_cli.errors import InputError
 from ncfista_cli.runs.instance import load_instance
 from ncfista_cli.runs.output import OutputDirectory
 from ncfista_cli.runs.solve import RunOptions, solve_to_directory
 
+NAMES = ("1", "2", "3", "4", "5", "6", "6s", "7")
+
 
 def arguments():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.paper_tables", description=__doc__)
-    parser.add_argument("tables", nargs="*", type=int, help="numbers from 1 to 7; by default all")
+    parser.add_argument("tables", nargs="*", help="1 to 7, or 6s for a small Table 6; by default all")
     parser.add_argument("--data", type=Path, default=Path("data"), help="holds u.data and orl_faces.h5")
     parser.add_argument("--output", "-o", type=Path, default=Path("results/paper_tables"))
     parser.add_argument("--time-limit", type=float, default=600, help="seconds a cell, over all invocations")
@@ -23,8 +25,8 @@ def arguments():
     parser.add_argument("--seed", type=int, default=0, help="of the random instances")
     parser.add_argument("--quick", action="store_true", help="small sizes and no downloads")
     options = parser.parse_args()
-    if not set(options.tables) <= set(range(1, 8)):
-        parser.error("the tables are numbered from 1 to 7")
+    if not set(options.tables) <= set(NAMES):
+        parser.error(f"the tables are {', '.join(NAMES)}")
     return options
 
 
@@ -43,8 +45,13 @@ def cell(problem, overrides, directory, options):
     return log
 
 
-def regenerate(number, options):
-    spec = table(number, options.data, options.seed, options.quick)
+def regenerate(name, options):
+    number = int(name) if name.isdecimal() else name
+    spec = (
+        small_table_6(options.data)
+        if name == "6s"
+        else table(number, options.data, options.seed, options.quick)
+    )
     folder = options.output / f"{'quick-' * options.quick}seed-{options.seed}" / f"table-{number}"
     logs = {}
     for row, overrides in spec.rows.items():
@@ -58,11 +65,11 @@ def regenerate(number, options):
 
 def main():
     options, is_whole = arguments(), True
-    for number in options.tables or range(1, 8):
+    for name in options.tables or [name for name in NAMES if name.isdecimal() or not options.quick]:
         try:
-            regenerate(number, options)
+            regenerate(name, options)
         except MissingData as error:
-            print(f"Table {number} is left out: {error}", file=sys.stderr)
+            print(f"Table {name} is left out: {error}", file=sys.stderr)
             is_whole = False
         except InputError as error:
             sys.exit(f"error: {error}")

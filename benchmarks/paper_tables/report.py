@@ -28,7 +28,7 @@ def _objective_range(logs):
 
 def report(number, table, logs):
     """`logs` maps (row, method) to a run log, for the paper's methods and for `auto`."""
-    methods, lists_objectives = (*table.methods, "auto"), number in published.OBJECTIVES
+    methods, lists_objectives = (*table.methods, "auto"), number not in range(1, 6)
     header = [table.row_name, *(_HEADINGS.get(method, method.upper()) for method in table.methods), "auto"]
     lines = []
     for row in table.rows:

@@ -32,10 +32,16 @@ def _generated(problem_type, varied, seed, sizes, row):
     )
 
 
-def _completion(data, row):
-    observed = real_data.small_ratings() if data is None else str(real_data.movielens(data))
+def _tenth(data):
+    """Every tenth user and film, on which each method can run to its end."""
+    users, films, values = real_data.ratings(data)
+    kept = (users % 10 == 0) & (films % 10 == 0)
+    return {"rows": users[kept], "cols": films[kept], "values": values[kept]}
+
+
+def _completion(ratings, row):
     beta, tau = published.COMPLETION_SETTINGS[row]
-    return "matrix_completion", {"observed": observed, "mu": 1, "beta": beta, "tau": tau}
+    return "matrix_completion", {"observed": ratings(), "mu": 1, "beta": beta, "tau": tau}
 
 
 def _nmf(data, row):
@@ -62,12 +68,21 @@ def table(number: int, data: Path, seed: int, quick: bool) -> Table:
         title = f"spectraplex, (l, n) = ({l}, {n}), density {density:g}, M̄ = 10⁶"
         rows = {row: overrides | {"solver.omega": "paper"} for row, overrides in paper.items()}
         return Table(title, "m̄", published.SPECTRAPLEX_METHODS, rows, make)
-    source = None if quick else data
     if number == 6:
-        title = "completion of " + ("random ratings" if quick else "MovieLens 100K")
-        return Table(title, "M̄", published.COMPLETION_METHODS, paper, partial(_completion, source))
+        name, ratings = "MovieLens 100K", lambda: str(real_data.movielens(data))
+        if quick:
+            name, ratings = "random ratings", real_data.small_ratings
+        return Table(
+            f"completion of {name}", "M̄", published.COMPLETION_METHODS, paper, partial(_completion, ratings)
+        )
     # The paper's start has rank one, so a second row shows what the methods do from a useful one.
     limits = {"solver.tol": 1e-7, "solver.max_iter": 1000}
     rows = {start: {"start": start, **limits} for start in ("paper", "default")}
     title = "NMF of " + ("a random matrix" if quick else "the ORL faces, rank 20")
-    return Table(title, "start", published.NMF_METHODS, rows, partial(_nmf, source))
+    return Table(title, "start", published.NMF_METHODS, rows, partial(_nmf, None if quick else data))
+
+
+def small_table_6(data: Path) -> Table:
+    full = table(6, data, 0, quick=False)
+    title = "completion of every tenth user and film"
+    return full._replace(title=title, make=partial(_completion, partial(_tenth, data)))

@@ -14,6 +14,8 @@ _DIRECT_UP_TO = 96
 # A Gram matrix resolves singular values only down to 1e-8 of the largest; these keep a margin.
 _GRAM_RESOLUTION = 1e-7
 _GRAM_THRESHOLD = 1e-4
+# With no value below this share of the largest, a Gram matrix gives the product to about 1e-12.
+_GRAM_ENOUGH = 3e-4
 
 
 class Triplets(NamedTuple):
@@ -65,8 +67,13 @@ def dense_triplets_above(matrix: Array, level: float, guess: Triplets | None) ->
         return _thin(matrix).above(level)
     if matrix.shape[0] > matrix.shape[1]:
         return dense_triplets_above(matrix.T, level, guess and guess.transposed()).transposed()
-    _, basis = eigenpairs_above(matrix @ matrix.T, lambda _: level**2, None if guess is None else guess.left)
-    return _on_left_basis(basis, matrix.T @ basis).above(level)
+    squares, basis = eigenpairs_above(
+        matrix @ matrix.T, lambda _: level**2, None if guess is None else guess.left
+    )
+    values, image = np.sqrt(squares), matrix.T @ basis
+    if len(values) > _DIRECT_UP_TO and values[-1] >= _GRAM_ENOUGH * values[0]:
+        return Triplets(basis, values, image / values).above(level)
+    return _on_left_basis(basis, image).above(level)
 
 
 def _on_left_basis(basis: Array, image: Array) -> Triplets:

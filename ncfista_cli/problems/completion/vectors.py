@@ -11,12 +11,14 @@ from ncfista_cli.linalg.low_rank import SparsePlusLowRank, Triplets, dense_svd, 
 from ncfista_cli.linalg.pattern import Pattern
 
 _ALWAYS_DENSE = 10_000
+# From this rank on, adding up the terms' own arrays beats multiplying their factors again.
+_KEPT_ARRAY_RANK = 32
 
 
 @storable("completion-term")
 @dataclass(eq=False, slots=True)
 class Term:
-    """left · diag(weights) · rightᵀ. Many combinations share one term, and so its sampled values."""
+    """left · diag(weights) · rightᵀ. Many combinations share one term, and so its entries."""
 
     left: Array
     weights: Array
@@ -24,6 +26,7 @@ class Term:
     # Whether the three are a singular value decomposition.
     is_svd: bool = False
     sampled: Array | None = None
+    multiplied: Array | None = None
 
     @classmethod
     def of(cls, triplets: Triplets) -> "Term":
@@ -37,6 +40,11 @@ class Term:
         if self.sampled is None:
             self.sampled = pattern.sample(self.left * self.weights, self.right)
         return self.sampled
+
+    def array(self) -> Array:
+        if self.multiplied is None:
+            self.multiplied = (self.left * self.weights) @ self.right.T
+        return self.multiplied
 
 
 def _mix_optional(a: float, first: Array | None, b: float, second: Array | None) -> Array | None:
@@ -104,8 +112,13 @@ class Composite(Vector):
 
     def body(self) -> Array:
         if self.body_array is None:
-            left, right = self._stacked()
-            self.body_array = left @ right.T
+            if self.terms and self.width >= _KEPT_ARRAY_RANK * len(self.terms):
+                self.body_array = self.terms[0][0] * self.terms[0][1].array()
+                for coefficient, term in self.terms[1:]:
+                    self.body_array += coefficient * term.array()
+            else:
+                left, right = self._stacked()
+                self.body_array = left @ right.T
             if self.dense is not None:
                 self.body_array += self.dense
         return self.body_array
