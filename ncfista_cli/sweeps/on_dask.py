@@ -1,6 +1,7 @@
 """A sweep on a dask.distributed cluster. Only names and settings travel: workers read the files."""
 
 import contextlib
+import logging
 import queue
 import secrets
 import time
@@ -9,7 +10,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 import distributed
-from distributed.comm.addressing import get_address_host
+from distributed.comm.addressing import get_address_host, get_address_host_port
 
 from ncfista_cli.errors import InputError
 from ncfista_cli.runs.threads import allocated_cpus, job_cpus
@@ -125,7 +126,11 @@ class _Batch:
 
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[Any]:
+    # The client logs a lost scheduler with tracebacks, and the sweep reports it in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
+        # A client that fails on a malformed address takes a minute to close.
+        get_address_host_port(address)
         client = _dask.Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(

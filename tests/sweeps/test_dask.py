@@ -80,6 +80,12 @@ def test_killed_worker_costs_only_its_last_stretch(cluster, tmp_path):
     assert_like_an_unbroken_run(out.glob("*/"), 4000, tmp_path)
 
 
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1", ""])
+def test_malformed_address(address, tmp_path):
+    code, _, err = cli("sweep", slow_sweep(tmp_path, 1, 5), "-o", tmp_path, "--scheduler", address, "-q")
+    assert (code, len(err.splitlines()), "tcp://HOST:PORT" in err) == (2, 1, True)
+
+
 def script(path, text):
     path.write_text(f"#!/bin/sh\n{text}\n")
     path.chmod(0o755)
