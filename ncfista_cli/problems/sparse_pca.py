@@ -12,9 +12,9 @@ from ncfista_cli.core.vectors import Dense
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.dense import symmetric_part
 from ncfista_cli.problems.array_problem import ArrayProblem
-from ncfista_cli.problems.concave import ConcavePenalty
 from ncfista_cli.problems.spec import ProblemSpec, describe
 from ncfista_cli.prox import Fantope
+from ncfista_cli.prox.concave import ConcavePenalty
 from ncfista_cli.specs import penalties
 from ncfista_cli.specs.base import Count, Positive
 from ncfista_cli.specs.references import ArrayRef

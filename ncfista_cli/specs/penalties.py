@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ncfista_cli.problems.concave import ConcavePenalty, LogSum, Mcp, Scad
+from ncfista_cli.prox.concave import ConcavePenalty, LogSum, Mcp, Scad
 from ncfista_cli.specs.base import Number, Positive, Spec
 from ncfista_cli.specs.registry import Registry
 from ncfista_cli.specs.typed import ByType

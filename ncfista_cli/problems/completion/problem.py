@@ -22,8 +22,8 @@ from ncfista_cli.problems.completion.factored import FactoredCompletion
 from ncfista_cli.problems.completion.model import CompletedMatrix
 from ncfista_cli.problems.completion.stationarity import normal_residual, tangent_residual
 from ncfista_cli.problems.completion.vectors import Composite, Term
-from ncfista_cli.problems.concave import ConcavePenalty
 from ncfista_cli.problems.spec import describe
+from ncfista_cli.prox.concave import ConcavePenalty
 
 _ON_SPHERE = 1.0 - 1e-12
 # Factors with more numbers than this are no longer a low-rank matrix that can be worked with.

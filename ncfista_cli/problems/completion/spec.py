@@ -10,8 +10,8 @@ from ncfista_cli.arrays import Indices
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.pattern import product_entries
 from ncfista_cli.problems.completion.problem import Completion, Ratings
-from ncfista_cli.problems.concave import ConcavePenalty, LogSum
 from ncfista_cli.problems.spec import ProblemSpec
+from ncfista_cli.prox.concave import ConcavePenalty, LogSum
 from ncfista_cli.specs.base import AnyCase, Positive
 from ncfista_cli.specs.penalties import AnyConcave
 from ncfista_cli.specs.references import ArrayRef, ObservedRef

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices
-from ncfista_cli.problems.concave import ConcavePenalty
+from ncfista_cli.prox.concave import ConcavePenalty
 
 _DIFFERENCE_STEP = 1e-6
 

@@ -16,7 +16,6 @@ from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.eigen import spectrum_ends
 from ncfista_cli.methods.auto import choose
 from ncfista_cli.problems.array_problem import ArrayProblem, stored_array
-from ncfista_cli.problems.concave import ConcavePenalty
 from ncfista_cli.problems.regression.centred import Centred
 from ncfista_cli.problems.regression.design import Design
 from ncfista_cli.problems.regression.entrywise import Entrywise
@@ -25,6 +24,7 @@ from ncfista_cli.problems.regression.losses import Huber, Loss, Squares, Tukey
 from ncfista_cli.problems.regression.splitting import MOST_FEATURES, Splitting
 from ncfista_cli.problems.regression.working_set import WorkingSet
 from ncfista_cli.prox import Product, Regularizer, Zero
+from ncfista_cli.prox.concave import ConcavePenalty
 
 _PILOT = Settings(tol=1e-3, max_iter=20)
 

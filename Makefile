@@ -1,0 +1,41 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+VENV ?= .venv
+BIN = $(VENV)/bin
+# Without cached bytecode, every process that the tests start would compile numpy again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint bench schemas clean
+
+demo: $(VENV)/has-base
+	$(BIN)/ncfista solve sample_problems/qp_simplex.yaml --force
+	$(BIN)/ncfista verify sample_problems/qp_simplex.yaml results/qp_simplex
+
+# One BLAS thread each, since the tests run side by side.
+test: $(VENV)/has-test
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+
+lint: $(VENV)/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/has-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+schemas: $(VENV)/has-base
+	$(BIN)/ncfista schema -o formats
+
+clean:
+	rm -rf $(VENV) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+# The extras are large, and most of their modules are never imported, so they are compiled on demand.
+$(VENV)/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable ".[$*]"
+	touch $@
