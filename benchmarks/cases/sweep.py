@@ -1,18 +1,32 @@
-"""A sweep of small runs on two workers, beside the same on one."""
+"""A sweep of small runs on two workers, beside the same on one, each as a whole process."""
 
-from benchmarks import sweep_scaling
+import csv
+import json
+import subprocess
+from pathlib import Path
+
+from benchmarks.ours import COMMAND
 from benchmarks.report import Row, duration, median_ratio
+from benchmarks.timing import timed
+
+PROBLEM = Path(__file__).resolve().parents[2] / "sample_problems" / "matrix_completion.yaml"
+
+
+def _seconds(sweep: Path, jobs: int, runs: int, repeat: int) -> float:
+    output = sweep.parent / f"jobs-{jobs}-{repeat}"
+    command = [*COMMAND, "sweep", sweep, "-o", output, "--quiet", "--jobs", str(jobs)]
+    seconds, _ = timed(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL))
+    with open(output / "summary.csv", encoding="utf-8", newline="") as stream:
+        if [row["status"] for row in csv.DictReader(stream)] != ["converged"] * runs:
+            raise RuntimeError(f"the sweep with --jobs {jobs} did not solve all {runs} runs")
+    return seconds
 
 
 def measure(setup):
-    one, two = zip(*(sweep_scaling.measure(setup.quick) for _ in setup.seeds), strict=True)
-    ratio, runs = median_ratio(two, one), sweep_scaling.QUICK_RUNS if setup.quick else sweep_scaling.RUNS
-    beside = f"{duration(one)}: one worker"
-    yield Row(
-        f"Sweep of {runs} small runs, two workers",
-        duration(two),
-        beside,
-        f"{ratio:.2f}×",
-        "0.65×",
-        ratio <= 0.65,
-    )
+    runs, sweep = 8 if setup.quick else 200, setup.scratch / "sweep.yaml"
+    weights = [round(0.25 * 16 ** (k / (runs - 1)), 6) for k in range(runs)]
+    sweep.write_text(json.dumps({"problem": str(PROBLEM), "grid": {"problem.mu": weights}}))
+    pairs = [[_seconds(sweep, jobs, runs, repeat) for jobs in (1, 2)] for repeat in setup.seeds]
+    one, two = zip(*pairs, strict=True)
+    ratio, work = median_ratio(two, one), f"Sweep of {runs} small runs, two workers"
+    yield Row(work, duration(two), f"{duration(one)}: one worker", f"{ratio:.2f}×", "0.65×", ratio <= 0.65)

@@ -97,6 +97,7 @@ def sweep(
     plugins: options.Plugins = None,
 ) -> None:
     """Solve a grid of settings, seeds and problems, and write summary.csv. Repeat it to resume."""
+    from ncfista_cli.display.sweep_board import shown
     from ncfista_cli.display.sweep_report import report_lines
     from ncfista_cli.display.text import aligned, show, tell
     from ncfista_cli.plugins import load_plugins
@@ -126,7 +127,8 @@ def sweep(
     if cluster and not allow_commands:
         _refuse_commands(cluster, file)
     backend = _backend(scheduler, cluster, jobs)
-    ending = run_sweep(all_jobs, share, backend, criterion, quiet)
+    display = partial(shown, metric=criterion.metric if criterion else None, quiet=quiet)
+    ending = run_sweep(all_jobs, share, backend, criterion, display)
     varied = (
         ["problem"] * (len({run.path for run in plan.runs}) > 1)
         + [*plan.spec.grid]

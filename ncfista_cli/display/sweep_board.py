@@ -65,13 +65,17 @@ class Board:
 
 
 @contextlib.contextmanager
-def shown(board: Board) -> Iterator[None]:
-    total, done = len(board.labels), board.counts.total()
-    board.note(f"{total} run{'s' * (total != 1)}" + (f", {done} of them finished earlier" if done else ""))
-    if board.quiet or done == total or not is_terminal():
-        yield
+def shown(
+    names: Sequence[str], done: Mapping[str, Receipt], metric: str | None, quiet: bool
+) -> Iterator[Board]:
+    board, total = Board(names, done, metric, quiet), len(names)
+    board.note(
+        f"{total} run{'s' * (total != 1)}" + (f", {len(done)} of them finished earlier" if done else "")
+    )
+    if quiet or len(done) == total or not is_terminal():
+        yield board
         return
     from ncfista_cli.display.sweep_table import live_table
 
     with live_table(board):
-        yield
+        yield board

@@ -11,7 +11,7 @@ import numpy as np
 from ncfista_cli.arrays import Array, Matrix, is_sparse
 from ncfista_cli.errors import InputError
 from ncfista_cli.io.cache import cached, sealed
-from ncfista_cli.io.ids import Ids, as_ids, locate
+from ncfista_cli.io.ids import Ids, as_ids
 from ncfista_cli.io.locations import inline_array, source_of
 from ncfista_cli.io.numeric import as_dense, as_float, as_vector, check_entries
 from ncfista_cli.io.observations import Observations, Triplets, check_mask
@@ -19,8 +19,6 @@ from ncfista_cli.io.readers import formats
 from ncfista_cli.io.readers.source import Source
 from ncfista_cli.io.readers.stored import coordinate_matrix, dimensions
 from ncfista_cli.specs.references import Reference, TripletsRef, as_observed, as_reference
-
-__all__ = ["Inputs", "Observations", "locate"]
 
 
 @dataclasses.dataclass(frozen=True)

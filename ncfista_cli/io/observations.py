@@ -8,7 +8,7 @@ import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, Matrix, is_sparse
 from ncfista_cli.errors import InputError
-from ncfista_cli.io.ids import Ids, as_ids, factorize
+from ncfista_cli.io.ids import Ids, as_ids, factorize, locate
 from ncfista_cli.io.memory import require
 from ncfista_cli.io.numeric import as_dense, as_float, as_vector, check_entries, refuse
 from ncfista_cli.io.readers.stored import check_indices, dimensions, index_dtype, sparse_shape
@@ -27,6 +27,10 @@ class Observations:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.row_ids), len(self.col_ids)
+
+    def positions_in(self, other: "Observations") -> tuple[Indices, Indices]:
+        """Each entry's row and column as `other` numbers them, or -1 for an id that it lacks."""
+        return locate(self.row_ids, other.row_ids)[self.rows], locate(self.col_ids, other.col_ids)[self.cols]
 
 
 def _entry(position: int) -> str:

@@ -2,10 +2,11 @@
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from typing import Protocol
 
-from ncfista_cli.display.sweep_board import Board, shown
 from ncfista_cli.errors import InputError
 from ncfista_cli.runs.signals import StopSignals
 from ncfista_cli.sweeps.job import Job, Pulse, Watcher
@@ -17,7 +18,20 @@ _SUMMARY_SECONDS = 60.0
 # The sweep's exit code is the first of these that any of its runs has.
 _GRAVEST_FIRST = (1, 2, 4, 3)
 
+
+class Board(Protocol):
+    """Where the progress is shown, by the names of the runs."""
+
+    def running(self, name: str, pulse: Pulse | None) -> None: ...
+
+    def ended(self, name: str, receipt: Receipt) -> None: ...
+
+    def note(self, message: str) -> None: ...
+
+
 Backend = Callable[[Sequence[Job], Watcher], None]
+# Takes the names of all runs, and the receipts of those that finished earlier.
+Display = Callable[[Sequence[str], Mapping[str, Receipt]], AbstractContextManager[Board]]
 
 
 @dataclass(frozen=True)
@@ -67,7 +81,7 @@ class _Invocation:
 
 
 def run_sweep(
-    jobs: Sequence[Job], share: slice, backend: Backend, best: BestSpec | None, quiet: bool
+    jobs: Sequence[Job], share: slice, backend: Backend, best: BestSpec | None, display: Display
 ) -> Ending:
     """Run this process's `share` of the jobs."""
     directory = jobs[0].shared.directory
@@ -79,16 +93,15 @@ def run_sweep(
         standing = [(job, job.standing()) for job in jobs[share]]
         done = {job.run.name: receipt for job, receipt in standing if receipt.is_final}
         to_do = [job for job, receipt in standing if not receipt.is_final]
-        board = Board([job.run.name for job, _ in standing], done, best.metric if best else None, quiet)
-        invocation = _Invocation(jobs, best, board, signals)
-        invocation.receipts |= done
         if to_do:
             # Also proves that the directory can be written, before any worker starts.
-            invocation.summarise()
-        try:
-            with shown(board):
+            write_summary(jobs, done, best)
+        with display([job.run.name for job, _ in standing], done) as board:
+            invocation = _Invocation(jobs, best, board, signals)
+            invocation.receipts |= done
+            try:
                 if to_do:
                     backend(to_do, invocation)
-        finally:
-            rows = invocation.summarise()
+            finally:
+                rows = invocation.summarise()
         return Ending(rows, invocation.exit_code())

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from ncfista_cli.io.inputs import locate
+from ncfista_cli.io.ids import locate
 from tests.inputs.helpers import by_pair, refused
 
 RATINGS = {(196, 242): 3.5, (22, 242): 0, (22, 7): 1}

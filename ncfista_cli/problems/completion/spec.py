@@ -58,8 +58,6 @@ class CompletionSpec(ProblemSpec):
         return LogSum(self.mu * self.beta, self.tau)
 
     def build(self, inputs: "Inputs") -> Completion:
-        from ncfista_cli.io.inputs import locate
-
         seen = inputs.observations(
             self.observed, "problem.observed", mask=self.mask, duplicates=self.duplicates
         )
@@ -70,8 +68,7 @@ class CompletionSpec(ProblemSpec):
             held = inputs.observations(self.test, "problem.test", duplicates=self.duplicates)
             if not len(held.values):
                 raise InputError("problem.test has no entry")
-            rows, cols = locate(held.row_ids, seen.row_ids), locate(held.col_ids, seen.col_ids)
-            test = Ratings(rows[held.rows], cols[held.cols], held.values)
+            test = Ratings(*held.positions_in(seen), held.values)
         observed, ids = Ratings(seen.rows, seen.cols, seen.values), (seen.row_ids, seen.col_ids)
         return Completion(observed, ids, self._concave(), self.radius, self.center, test)
 

@@ -1,0 +1,93 @@
+"""What an earlier release wrote still opens whole."""
+
+import csv
+import importlib
+import json
+import pkgutil
+import tarfile
+from pathlib import Path
+
+import h5py
+import pytest
+
+import ncfista_cli
+from ncfista_cli.core.storable import CLASSES
+from tests.support import cli, read_log
+
+ARCHIVES = sorted(Path(__file__).parent.glob("*.tar.xz"))
+
+
+def unpack(archive, directory):
+    with tarfile.open(archive) as tar:
+        for member in tar:
+            path = directory / member.name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(tar.extractfile(member).read())
+    return directory
+
+
+@pytest.fixture(params=ARCHIVES, ids=lambda path: path.name)
+def stored(request, tmp_path):
+    return unpack(request.param, tmp_path)
+
+
+def problem_of(run, root):
+    return root / Path(read_log(run)["problem_file"]).relative_to("/stored")
+
+
+def listed(root, pattern):
+    found = sorted(root.glob(pattern))
+    assert found
+    return found
+
+
+def test_solutions_verify_and_are_not_solved_again(stored):
+    for run in listed(stored, "finished/*"):
+        problem, before = problem_of(run, stored), read_log(run)
+        assert cli("verify", problem, run).code == 0
+        assert cli("solve", problem, "-o", run, "--resume").code == 0
+        assert read_log(run) == before
+
+
+def test_checkpoints_resume(stored):
+    for run in (path.parent for path in listed(stored, "unfinished/*/*/checkpoint.h5")):
+        before, command = read_log(run), ("solve", problem_of(run, stored), "--method", run.name)
+        # The iterates of `auto` may improve from release to release. Those of a named method are fixed.
+        limit = () if run.name == "auto" else ("--max-iter", 4)
+        done = cli(*command, *limit, "-o", run, "--resume")
+        assert done.code in ((0, 3) if limit else (0,)), (run, done.err)
+        after = read_log(run)
+        assert after["run_id"] == before["run_id"]
+        assert after["history"]["objective"][: before["iterations"]] == before["history"]["objective"]
+        if limit:
+            cli(*command, *limit, "-o", run / "unbroken")
+            assert after["objective"] == pytest.approx(read_log(run / "unbroken")["objective"], rel=1e-6), run
+
+
+def test_results_can_be_plotted_and_applied(stored):
+    for directory in ("finished/nmf", "comparison", "sweep"):
+        assert cli("plot", stored / directory, "-o", stored / "plot.png").code == 0
+    (stored / "pairs.csv").write_text("row,column\n0,1\n")
+    done = cli("predict", stored / "finished/completion", "--pairs", stored / "pairs.csv")
+    with h5py.File(stored / "finished/completion/solution.h5") as file:
+        baseline = file["mean"][()] + file["row_bias"][0] + file["col_bias"][1]
+        expected = baseline + file["U"][0] * file["s"][()] @ file["Vt"][:, 1]
+    assert float(next(csv.DictReader(done.out.splitlines()))["prediction"]) == pytest.approx(expected)
+
+
+def test_a_sweep_keeps_its_runs(stored):
+    before = {path: path.read_bytes() for path in listed(stored, "sweep/**/solution.h5")}
+    assert cli("sweep", stored / "sweep.yaml", "-o", stored / "sweep", "--jobs", 1).code == 0
+    assert {path: path.read_bytes() for path in listed(stored, "sweep/**/solution.h5")} == before
+
+
+def test_every_checkpoint_class_is_in_an_archive(tmp_path):
+    for module in pkgutil.walk_packages(ncfista_cli.__path__, "ncfista_cli."):
+        if module.name.startswith(("ncfista_cli.methods", "ncfista_cli.problems")):
+            importlib.import_module(module.name)
+    tags = set()
+    for archive in ARCHIVES:
+        for path in unpack(archive, tmp_path / archive.name).rglob("checkpoint.h5"):
+            with h5py.File(path) as file:
+                tags |= {entry["class"] for entry in json.loads(file["objects"][()])}
+    assert {tag for tag, cls in CLASSES.items() if cls.__module__.startswith("ncfista_cli.")} <= tags
