@@ -83,8 +83,13 @@ class _View:
 @contextlib.contextmanager
 def drawn(view: RenderableType) -> Iterator[Console]:
     """Keep redrawing `view` on stderr. What is printed to the console goes above it."""
+    # The cursor rests on an empty line, or an echoed ^C would wrap and leave the top line unerased.
     live = Live(
-        view, console=_Screen(stderr=True), refresh_per_second=8, transient=True, redirect_stdout=False
+        Group(view, ""),
+        console=_Screen(stderr=True),
+        refresh_per_second=8,
+        transient=True,
+        redirect_stdout=False,
     )
     with contextlib.suppress(OSError):
         live.start(refresh=True)
