@@ -7,14 +7,18 @@ import numpy as np
 from pydantic import Field
 
 from ncfista_cli.arrays import Array, Indices, Matrix, densified, is_sparse, norm
+from ncfista_cli.core.method import Method, Task
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.eigen import spectrum_ends
+from ncfista_cli.linalg.hessian import Stored
 from ncfista_cli.problems.quadratic_base import QuadraticProblem, few_nonzeros
 from ncfista_cli.problems.recession import is_unbounded
+from ncfista_cli.problems.separable_quadratic import SeparableQuadratic
 from ncfista_cli.problems.spec import ProblemSpec, describe, require_shape
 from ncfista_cli.prox import Simplex, Zero
 from ncfista_cli.prox.base import Regularizer
+from ncfista_cli.prox.separable import entrywise_form
 from ncfista_cli.specs.references import ArrayRef
 from ncfista_cli.specs.regularizers import AnyRegularizer
 
@@ -53,6 +57,12 @@ class Quadratic(QuadraticProblem):
     def curvature_pair(self) -> tuple[float, float]:
         least, largest = spectrum_ends(self.hessian.__matmul__, len(self.c))
         return max(largest, 0.0), max(-least, 0.0)
+
+    def auto(self, task: Task) -> Method[Any] | None:
+        penalty = entrywise_form(self.h, len(self.c))
+        if penalty is None:
+            return super().auto(task)
+        return SeparableQuadratic(task, Stored(self.hessian, penalty.ridge), penalty)
 
     def falls_without_bound(self, earlier: Dense, later: Dense, effort: int) -> bool:
         is_leaving = norm(later.z) > (1.0 + 1e-4) * norm(earlier.z)

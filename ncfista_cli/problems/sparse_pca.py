@@ -7,10 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from ncfista_cli.arrays import Array, densified, inner, norm
+from ncfista_cli.core.method import Method, Task
 from ncfista_cli.core.problem import Solution
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.dense import symmetric_part
+from ncfista_cli.methods.panoc import Panoc
 from ncfista_cli.problems.array_problem import ArrayProblem
 from ncfista_cli.problems.spec import ProblemSpec, describe
 from ncfista_cli.prox import Fantope
@@ -65,6 +67,13 @@ def _leading_eigenvectors(matrix: Array, count: int) -> Array:
     return np.linalg.eigh(matrix)[1][:, : -count - 1 : -1]
 
 
+class _Auto(Panoc):
+    """The prox is nearly all of the cost here, and of all the methods PANOC calls it least."""
+
+    def inputs(self) -> dict[str, Any]:
+        return {"strategy": "panoc", **super().inputs()}
+
+
 class SparsePca(ArrayProblem):
     def __init__(self, covariance: Array, rank: int, sparsity: ConcavePenalty, smoothing: float) -> None:
         super().__init__(covariance.shape, Fantope(rank))
@@ -84,6 +93,9 @@ class SparsePca(ArrayProblem):
 
     def curvature_pair(self) -> tuple[float, float]:
         return self.sparsity.slope / self.smoothing, self.sparsity.concavity
+
+    def auto(self, task: Task) -> Method[Any]:
+        return _Auto(task)
 
     def start(self, paper: bool, rng: np.random.Generator) -> Dense:
         basis = _leading_eigenvectors(self.covariance, self.rank)

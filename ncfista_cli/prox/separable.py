@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ncfista_cli.arrays import Array, Indices, inner, norm
 from ncfista_cli.errors import InputError
 from ncfista_cli.prox.base import Regularizer
+from ncfista_cli.prox.entrywise import Entrywise
 from ncfista_cli.prox.parameters import PerEntry, nonnegative, number
 from ncfista_cli.prox.rounding import relative
 
@@ -189,3 +190,20 @@ class L1Box(Separable):
     def check_shape(self, shape: tuple[int, ...]) -> None:
         self._l1.check_shape(shape)
         self._box.check_shape(shape)
+
+
+def entrywise_form(h: Regularizer, size: int) -> Entrywise | None:
+    """h on a vector, if it is exactly one of the classes here. A subclass may be another function."""
+
+    def spread(parameter: PerEntry) -> Array:
+        return np.full(size, parameter.flat)
+
+    if type(h) is ElasticNet:
+        return Entrywise(spread(h._l1._weight), h._ridge)
+    if type(h) is L1Box:
+        return Entrywise(spread(h._l1._weight), bounds=(spread(h._box._lower), spread(h._box._upper)))
+    if type(h) is L1:
+        return Entrywise(spread(h._weight))
+    if type(h) is Box or type(h) is NonNegative:
+        return Entrywise(np.zeros(size), bounds=(spread(h._lower), spread(h._upper)))
+    return Entrywise(np.zeros(size)) if type(h) is Zero else None

@@ -32,6 +32,8 @@ def write_problems(folder):
     X, penalty = rng.standard_normal((12, 8)), {"type": "mcp", "weight": 0.1, "gamma": 3}
     regression = {"type": "regression", "X": X, "y": X[:, 0] + rng.random(12), "intercept": True}
     yield write_problem(folder / "regression", regression | {"loss": "huber", "penalty": penalty})
+    wide = {"X": rng.standard_normal((12, 250)), "loss": "huber", "penalty": {"type": "l1_ball", "radius": 1}}
+    yield write_problem(folder / "wide", regression | wide)
     sparse_pca = {"type": "sparse_pca", "covariance": X.T @ X / 12, "rank": 1}
     yield write_problem(folder / "sparse_pca", sparse_pca | {"penalty": penalty})
 
@@ -39,10 +41,10 @@ def write_problems(folder):
 def write_runs(root):
     for path in write_problems(root / "problems"):
         run("solve", path, "-o", root / "finished" / path.parent.name)
-        for method in METHODS:
+        for method in ["auto"] if path.parent.name == "wide" else METHODS:
             output = root / "unfinished" / path.parent.name / method
-            # The active-set method is done after one iteration.
-            limit = 0 if (path.parent.name, method) == ("simplex", "auto") else 2
+            # The active-set methods are done after one iteration.
+            limit = 0 if method == "auto" and path.parent.name in ("simplex", "box") else 2
             run("solve", path, "-o", output, "--method", method, "--max-iter", limit, codes=(0, 2, 3))
     run("compare", root / "problems/simplex/problem.yaml", "--methods", "ra,rab", "-o", root / "comparison")
     sweep = {"version": 1, "problem": "problems/completion/problem.yaml", "grid": {"problem.mu": [1, 2]}}

@@ -205,6 +205,18 @@ def test_a_resumed_run_has_the_same_iterates(tmp_path, features, penalty):
     assert solve_file(path, overrides={"start": str(whole)}).iterations < read_log(whole)["iterations"]
 
 
+def test_newton_steps_take_over_from_slow_gradient_steps(tmp_path):
+    X, y = data(300, 250)
+    X = X + 30 * np.random.default_rng(0).standard_normal((300, 1))
+    path = problem_file(tmp_path, X, y, penalty={"type": "l2_ball", "radius": 1e3}, solver={"tol": 1e-11})
+    whole = solve_file(path)
+    assert whole.converged and ", then proximal Newton" in whole.inputs["strategy"]
+    np.testing.assert_allclose(whole.x, linear_model.LinearRegression().fit(X, y).coef_, atol=1e-5)
+    for limit in (2, whole.iterations - 1, whole.iterations):
+        cli("solve", path, "-o", tmp_path / "parts", "--resume", "--max-iter", limit)
+    assert read_log(tmp_path / "parts")["history"]["objective"] == whole.history["objective"]
+
+
 def test_an_impossible_tolerance_stalls(tmp_path):
     result = solve_file(problem_file(tmp_path, *data(30, 8)), tol=1e-30)
     assert result.status == "stalled"

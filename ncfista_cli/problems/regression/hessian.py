@@ -1,28 +1,26 @@
 """The Hessian of a weighted least-squares fit on a few columns, with the intercept eliminated."""
 
 import math
-from abc import ABC, abstractmethod
 
 import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, Indices, Matrix, is_sparse
 from ncfista_cli.linalg.eigen import is_positive_definite
+from ncfista_cli.linalg.hessian import (
+    INVERSE_JITTER,
+    JITTER,
+    LARGEST_FACTORISED,
+    Hessian,
+    factorisation_price,
+)
 
-LARGEST_GRAM = 2500
 _LARGEST_SPARSE_GRAM = 150
 # Multiplications for one Gram matrix: about a second's worth, so that signals are not kept waiting.
 _GRAM_WORK = 4e10
-# Relative to the diagonal. It makes a singular system solvable, with a long step along its null space.
-_JITTER = 1e-13
-_MOST_CG_STEPS = 60
 
 
-class Hessian(ABC):
+class FitHessian(Hessian):
     """CᵀWC + ridge·I, where C is the columns less their weighted `means`."""
-
-    diagonal: Array
-    # Multiplications for one product.
-    work: float
 
     def __init__(self, columns: Matrix, weights: Array, centred: bool) -> None:
         self.total = float(weights.sum())
@@ -32,24 +30,13 @@ class Hessian(ABC):
         """The best move of an intercept with slope `pull`, given the move of the coefficients."""
         return -pull / self.total - float(self.means @ move)
 
-    @abstractmethod
-    def times(self, d: Array) -> Array: ...
-
-    @abstractmethod
-    def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
-        """A descent direction that solves (H − concavities) d = descent on the face, if that is definite."""
-
-    @abstractmethod
-    def newton_price(self, face_size: int) -> float:
-        """What `newton` costs, in products."""
-
     def _settle(self, variances: Array, floors: Array, ridge: float) -> None:
         """A constant column has no curvature, or only rounding; any positive scale serves for it."""
         diagonal = np.where(variances > floors, variances, 0.0) + ridge
         self.diagonal = np.where(diagonal > 0.0, diagonal, diagonal.max() or 1.0)
 
 
-class Gram(Hessian):
+class Gram(FitHessian):
     def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: float) -> None:
         super().__init__(columns, weights, centred)
         total, roots = self.total, np.sqrt(weights)[:, None]
@@ -81,21 +68,20 @@ class Gram(Hessian):
         return block
 
     def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
-        block = self._block(face, _JITTER)
+        block = self._block(face, JITTER)
         if concavities is not None and concavities.any():
             bent = block - np.diag(concavities)
             block = bent if is_positive_definite(bent) else block
         return np.linalg.solve(block, descent)
 
     def inverse(self, face: Indices) -> Array:
-        """With more jitter than `newton`, so that it keeps some digits when entries are eliminated."""
-        return np.linalg.inv(self._block(face, 1e3 * _JITTER))
+        return np.linalg.inv(self._block(face, INVERSE_JITTER))
 
     def newton_price(self, face_size: int) -> float:
-        return (face_size**3 / 25.0 + 20.0 * face_size**2) / (self.work + 1e5)
+        return factorisation_price(face_size, self.work)
 
 
-class Implicit(Hessian):
+class Implicit(FitHessian):
     """Products with the columns themselves, where the Gram matrix would be too large or too dense."""
 
     def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: float) -> None:
@@ -118,47 +104,18 @@ class Implicit(Hessian):
             product -= image.sum() * self.means
         return product + self._ridge * d if self._ridge else product
 
-    def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
-        """Preconditioned conjugate gradients, stopped at the first sign of negative curvature."""
-        inverse, remainder, bends, solution = np.zeros((4, len(self.diagonal)))
-        inverse[face], remainder[face] = 1.0 / self.diagonal[face], descent
-        if concavities is not None:
-            bends[face] = concavities
-        direction = inverse * remainder
-        size = float(direction @ remainder)
-        for _ in range(_MOST_CG_STEPS):
-            product = self.times(direction)
-            if concavities is not None:
-                product -= bends * direction
-            curvature = float(direction @ product)
-            if not curvature > _JITTER * size:
-                solution += direction
-                break
-            solution += size / curvature * direction
-            remainder -= size / curvature * product
-            scaled = inverse * remainder
-            previous, size = size, float(scaled @ remainder)
-            if math.sqrt(size) <= accuracy:
-                break
-            direction = scaled + size / previous * direction
-        on_face: Array = solution[face]
-        return on_face
-
-    def newton_price(self, face_size: int) -> float:
-        return 0.5 * _MOST_CG_STEPS
-
 
 def gram_is_affordable(columns: Matrix) -> bool:
     samples, size = columns.shape
     return bool(size * (30.0 * columns.nnz if is_sparse(columns) else samples * size) <= _GRAM_WORK)
 
 
-def hessian_of(columns: Matrix, weights: Array, centred: bool, ridge: float) -> Hessian:
+def hessian_of(columns: Matrix, weights: Array, centred: bool, ridge: float) -> FitHessian:
     samples, size = columns.shape
     if is_sparse(columns):
         # A product with the Gram matrix should not cost much more than one with the columns.
         largest = max(_LARGEST_SPARSE_GRAM, math.sqrt(2.0 * columns.nnz))
     else:
         largest = max(2 * samples, 500)
-    is_small = size <= min(largest, LARGEST_GRAM) and gram_is_affordable(columns)
+    is_small = size <= min(largest, LARGEST_FACTORISED) and gram_is_affordable(columns)
     return (Gram if is_small else Implicit)(columns, weights, centred, ridge)

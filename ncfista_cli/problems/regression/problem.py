@@ -14,17 +14,19 @@ from ncfista_cli.core.problem import Solution
 from ncfista_cli.core.settings import Defaults, Settings
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.eigen import spectrum_ends
-from ncfista_cli.methods.auto import choose
+from ncfista_cli.linalg.hessian import LARGEST_FACTORISED
+from ncfista_cli.methods.auto import SelfScaling, choose
 from ncfista_cli.problems.array_problem import ArrayProblem, stored_array
 from ncfista_cli.problems.regression.centred import Centred
 from ncfista_cli.problems.regression.design import Design
-from ncfista_cli.problems.regression.entrywise import Entrywise
-from ncfista_cli.problems.regression.hessian import LARGEST_GRAM, gram_is_affordable
+from ncfista_cli.problems.regression.gradient_first import GradientFirst, gradient_allowance
+from ncfista_cli.problems.regression.hessian import gram_is_affordable
 from ncfista_cli.problems.regression.losses import Huber, Loss, Squares, Tukey
 from ncfista_cli.problems.regression.splitting import MOST_FEATURES, Splitting
 from ncfista_cli.problems.regression.working_set import WorkingSet
 from ncfista_cli.prox import Product, Regularizer, Zero
 from ncfista_cli.prox.concave import ConcavePenalty
+from ncfista_cli.prox.entrywise import Entrywise
 
 _PILOT = Settings(tol=1e-3, max_iter=20)
 
@@ -88,9 +90,13 @@ class Regression(ArrayProblem):
     def auto(self, task: Task) -> Method[Any] | None:
         if self.terms.entrywise is not None:
             return WorkingSet(task, self, self.terms.entrywise)
-        if self.design.features <= MOST_FEATURES and gram_is_affordable(self.design.X):
-            return Splitting(task, self)
-        return Centred(task, self) if self.design.has_intercept else None
+        if self.design.features > MOST_FEATURES or not gram_is_affordable(self.design.X):
+            return self._general(task)
+        newton, allowance = Splitting(task, self), gradient_allowance(self)
+        return GradientFirst(task, self._general(task), newton, allowance) if allowance else newton
+
+    def _general(self, task: Task) -> SelfScaling:
+        return Centred(task, self) if self.design.has_intercept else SelfScaling(task)
 
     def _with_fitted_intercept(self, z: Array) -> Dense:
         z = self.feasible(z).z
@@ -139,7 +145,7 @@ class Regression(ArrayProblem):
             return vectors + 3 * int(X.data.nbytes + X.indices.nbytes)
         # An l1 solution has at most as many nonzeros as there are samples.
         columns = min(design.features, 2 * design.samples)
-        return vectors + 16 * design.samples * columns + 24 * min(columns, LARGEST_GRAM) ** 2
+        return vectors + 16 * design.samples * columns + 24 * min(columns, LARGEST_FACTORISED) ** 2
 
     def metrics(self, solution: Solution) -> dict[str, Any]:
         predictions = self.design.forward(self.unpack(solution))

@@ -12,8 +12,8 @@ from ncfista_cli.core.method import Step, Task
 from ncfista_cli.core.oracle import ROUNDING_LEVEL
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense, Vector
+from ncfista_cli.linalg.hessian import Hessian
 from ncfista_cli.methods.handover import Specialised
-from ncfista_cli.problems.regression.hessian import Hessian
 from ncfista_cli.problems.regression.losses import Squares
 
 if TYPE_CHECKING:

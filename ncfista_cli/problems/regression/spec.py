@@ -11,22 +11,22 @@ from ncfista_cli.arrays import Array
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.regression import losses
 from ncfista_cli.problems.regression.design import Design
-from ncfista_cli.problems.regression.entrywise import Entrywise
 from ncfista_cli.problems.regression.problem import Penalty, Regression
 from ncfista_cli.problems.spec import ProblemSpec, require_shape
 from ncfista_cli.prox import L1, Zero
+from ncfista_cli.prox.entrywise import Entrywise
+from ncfista_cli.prox.separable import entrywise_form
 from ncfista_cli.specs.base import Positive, Spec
 from ncfista_cli.specs.penalties import CONCAVE_PENALTIES, ConcaveSpec
 from ncfista_cli.specs.references import ArrayRef
 from ncfista_cli.specs.registry import Registry
-from ncfista_cli.specs.regularizers import REGULARIZERS, RegularizerSpec, separable
+from ncfista_cli.specs.regularizers import REGULARIZERS, RegularizerSpec
 from ncfista_cli.specs.typed import ByType
 
 if TYPE_CHECKING:
     from ncfista_cli.io.inputs import Inputs
 
 _DELTA = "The size of a residual, in the units of y, from which it counts as an outlier."
-_WEIGHTS_AND_BOUNDS = (separable.ZeroSpec, separable.BoxSpec, separable.L1Spec, separable.L1BoxSpec)
 
 
 class LossSpec(Spec):
@@ -106,26 +106,6 @@ class _Penalties(Registry[Any]):
         return (CONCAVE_PENALTIES if self.name_of(name) in CONCAVE_PENALTIES else REGULARIZERS)[name]
 
 
-def _entrywise(spec: RegularizerSpec, inputs: "Inputs", size: int) -> Entrywise | None:
-    def per_entry(name: str, default: float) -> Array:
-        given = getattr(spec, name, None)
-        if given is None:
-            return np.full(size, default)
-        return np.broadcast_to(
-            inputs.dense(given, f"problem.penalty.{name}", allow_inf=name != "weight").ravel(), size
-        )
-
-    if type(spec) is separable.ElasticNetSpec:
-        return Entrywise(np.full(size, spec.weight * spec.l1_ratio), spec.weight * (1.0 - spec.l1_ratio))
-    if type(spec) is separable.NonNegativeSpec:
-        return Entrywise(np.zeros(size), bounds=(np.zeros(size), np.full(size, np.inf)))
-    if type(spec) not in _WEIGHTS_AND_BOUNDS:
-        return None
-    is_bounded = isinstance(spec, separable.BoxSpec)
-    bounds = (per_entry("lower", -np.inf), per_entry("upper", np.inf)) if is_bounded else None
-    return Entrywise(per_entry("weight", 0.0), bounds=bounds)
-
-
 def _signs(labels: Array, loss_name: str) -> tuple[Array, Array]:
     """The labels as ±1, and the two values that they had."""
     classes = np.unique(labels)
@@ -165,7 +145,7 @@ class RegressionSpec(ProblemSpec):
             concave = self.penalty.penalty()
             return Penalty(L1(concave.slope), Entrywise(np.full(size, concave.slope), concave=concave))
         h = self.penalty.build(inputs, "problem.penalty", (size,))
-        return Penalty(h, _entrywise(self.penalty, inputs, size))
+        return Penalty(h, entrywise_form(h, size))
 
     @classmethod
     def generate(

@@ -11,7 +11,8 @@ import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, norm
 from ncfista_cli.core.vectors import Dense
-from ncfista_cli.problems.regression.hessian import Gram, Hessian
+from ncfista_cli.linalg.hessian import Hessian
+from ncfista_cli.problems.regression.hessian import Gram
 from ncfista_cli.problems.regression.proximal_newton import ProximalNewton
 from ncfista_cli.prox.base import Regularizer
 

@@ -11,10 +11,11 @@ import numpy as np
 from ncfista_cli.arrays import Array, Indices, norm
 from ncfista_cli.core.method import Task
 from ncfista_cli.core.vectors import Dense
-from ncfista_cli.problems.regression.entrywise import Entrywise
-from ncfista_cli.problems.regression.hessian import Hessian, hessian_of
+from ncfista_cli.linalg.hessian import Hessian
+from ncfista_cli.problems.entrywise_descent import Subproblem
+from ncfista_cli.problems.regression.hessian import hessian_of
 from ncfista_cli.problems.regression.proximal_newton import ProximalNewton
-from ncfista_cli.problems.regression.subproblem import Subproblem
+from ncfista_cli.prox.entrywise import Entrywise
 
 if TYPE_CHECKING:
     from ncfista_cli.problems.regression.problem import Regression

@@ -1,4 +1,4 @@
-"""A quadratic plus an entrywise penalty: the problem that the working-set method solves at each step.
+"""A quadratic plus an entrywise penalty: a `quadratic` itself, or the model in a step of `regression`.
 
 Accelerated gradient steps find the sign pattern, and Newton steps on that pattern finish. Both are
 indifferent to the scale of each column, and the second also to their correlation.
@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices
-from ncfista_cli.problems.regression.entrywise import Entrywise
-from ncfista_cli.problems.regression.hessian import Gram, Hessian
+from ncfista_cli.linalg.hessian import Hessian
+from ncfista_cli.prox.entrywise import Entrywise
 
 # Multiplications for one call of `solve`: about a second's worth, so that signals are not kept waiting.
 _WORK = 2e9
@@ -123,17 +123,20 @@ class Subproblem:
         direction = self.hessian.newton(face, descent, penalty.concavities(z), 0.5 * target)
         low, high = penalty.smooth_range(z)
         first = float(_room(z, direction, low, high).min()) * _JUST_PAST
-        can_pivot = isinstance(self.hessian, Gram) and first < 1.0
-        for length in _SEARCH_LENGTHS[: 2 if can_pivot else None]:
+        for length in _SEARCH_LENGTHS:
+            if length == _SEARCH_LENGTHS[2] and first < 1.0 and self._pivots(face, descent, low, high):
+                return False
             if self._moves_to(face, np.clip(z + length * direction, low, high)):
                 return length > first
-        if can_pivot:
-            assert isinstance(self.hessian, Gram)
-            self.products += 3.0 * self.hessian.newton_price(len(face))
-            if self._moves_to(face, _pivoted(self.hessian.inverse(face), descent, z, low, high)):
-                return False
         # The step to the first kink descends even where the longer, projected ones do not.
         return first < 1.0 and self._moves_to(face, np.clip(z + first * direction, low, high))
+
+    def _pivots(self, face: Indices, descent: Array, low: Array, high: Array) -> bool:
+        inverse = self.hessian.inverse(face)
+        if inverse is None:
+            return False
+        self.products += 3.0 * self.hessian.newton_price(len(face))
+        return self._moves_to(face, _pivoted(inverse, descent, self.z[face], low, high))
 
     def _moves_to(self, face: Indices, values: Array) -> bool:
         """Give the face these values if that lowers the objective."""

@@ -1,4 +1,4 @@
-"""Every built-in separable penalty in one form, which the working-set method can restrict and rescale."""
+"""Every built-in separable penalty in one form, which an active-set method can restrict and rescale."""
 
 import dataclasses
 from dataclasses import dataclass

@@ -1,0 +1,120 @@
+"""A symmetric matrix as an active-set method uses it: products, and Newton steps on a face."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Indices, Matrix, is_sparse
+from ncfista_cli.linalg.eigen import is_positive_definite
+
+# Relative to the diagonal. It makes a singular system solvable, with a long step along its null space.
+JITTER = 1e-13
+# With more jitter than a solve needs, an inverse keeps some digits when entries are eliminated.
+INVERSE_JITTER = 1e3 * JITTER
+LARGEST_FACTORISED = 2500
+
+
+def factorisation_price(face_size: int, work: float) -> float:
+    """What a direct solve costs, in products of this many multiplications."""
+    return (face_size**3 / 25.0 + 20.0 * face_size**2) / (work + 1e5)
+
+
+class Hessian(ABC):
+    # A positive scale for each entry: the diagonal itself wherever that serves.
+    diagonal: Array
+    # Multiplications for one product.
+    work: float
+    most_cg_steps = 60
+
+    @abstractmethod
+    def times(self, d: Array) -> Array: ...
+
+    def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
+        """A descent direction that solves (H − concavities) d = descent on the face, if that is definite.
+
+        By default, preconditioned conjugate gradients, stopped at the first sign of negative curvature.
+        """
+        inverse, remainder, bends, solution = np.zeros((4, len(self.diagonal)))
+        inverse[face], remainder[face] = 1.0 / self.diagonal[face], descent
+        if concavities is not None:
+            bends[face] = concavities
+        direction = inverse * remainder
+        size = float(direction @ remainder)
+        for _ in range(self.most_cg_steps):
+            product = self.times(direction)
+            if concavities is not None:
+                product -= bends * direction
+            curvature = float(direction @ product)
+            if not curvature > JITTER * size:
+                solution += direction
+                break
+            solution += size / curvature * direction
+            remainder -= size / curvature * product
+            scaled = inverse * remainder
+            previous, size = size, float(scaled @ remainder)
+            if math.sqrt(size) <= accuracy:
+                break
+            direction = scaled + size / previous * direction
+        on_face: Array = solution[face]
+        return on_face
+
+    def newton_price(self, face_size: int) -> float:
+        """What `newton` costs, in products."""
+        return 0.5 * self.most_cg_steps
+
+    def inverse(self, face: Indices) -> Array | None:
+        """The inverse on the face, or None if that is indefinite or too costly."""
+        return None
+
+
+def _scales(matrix: Matrix) -> Array:
+    """The diagonal, unless it is so small beside the rest that the matrix is plainly indefinite."""
+    diagonal: Array = matrix.diagonal()
+    largest = max(matrix.max(), -matrix.min())
+    diagonal = np.where(diagonal > 0.0, diagonal, largest or 1.0)
+    inverse_roots = diagonal**-0.5
+    if is_sparse(matrix):
+        rows = np.repeat(inverse_roots, np.diff(matrix.indptr))
+        coupling = np.abs(matrix.data * rows * inverse_roots[matrix.indices]).max(initial=0.0)
+    else:
+        coupling = max(
+            np.abs(row * inverse_roots).max() * own for row, own in zip(matrix, inverse_roots, strict=True)
+        )
+    return diagonal if coupling <= 2.0 else np.full(len(diagonal), largest)
+
+
+class Stored(Hessian):
+    """A dense or CSR matrix, which need not be definite, plus ridge·I."""
+
+    def __init__(self, matrix: Matrix, ridge: float) -> None:
+        self.matrix, self.ridge, self.diagonal = matrix, ridge, _scales(matrix) + ridge
+        self.work = 3.0 * matrix.nnz + 30.0 * len(self.diagonal) if is_sparse(matrix) else matrix.size
+
+    def times(self, d: Array) -> Array:
+        product: Array = self.matrix @ d
+        return product + self.ridge * d if self.ridge else product
+
+    def _direct_price(self, face_size: int) -> float:
+        return factorisation_price(face_size, self.work) if face_size <= LARGEST_FACTORISED else math.inf
+
+    def _definite_block(self, face: Indices, jitter: float) -> Array | None:
+        if self._direct_price(len(face)) > self.most_cg_steps:
+            return None
+        rows = self.matrix[face]
+        block: Array = rows[:, face].toarray() if is_sparse(rows) else rows.take(face, axis=1)
+        block.flat[:: len(face) + 1] += self.ridge + jitter * len(face) * self.diagonal[face]
+        return block if is_positive_definite(block) else None
+
+    def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
+        block = self._definite_block(face, JITTER) if concavities is None else None
+        if block is None:
+            return super().newton(face, descent, concavities, accuracy)
+        return np.linalg.solve(block, descent)
+
+    def newton_price(self, face_size: int) -> float:
+        return min(self._direct_price(face_size), super().newton_price(face_size))
+
+    def inverse(self, face: Indices) -> Array | None:
+        block = self._definite_block(face, INVERSE_JITTER)
+        return None if block is None else np.linalg.inv(block)
