@@ -67,4 +67,6 @@ def blas_threads(count: int) -> Iterator[list[dict[str, Any]]]:
     controller = ThreadpoolController()
     with controller.limit(limits=count), kernel_threads(count):
         keys = ("internal_api", "version", "architecture", "num_threads")
-        yield [{key: pool.get(key) for key in keys} for pool in controller.info()]
+        # Other pools, such as that of scipy's Matrix Market reader, describe themselves with more than text.
+        pools = controller.select(user_api="blas").info()
+        yield [{key: pool.get(key) for key in keys} for pool in pools]

@@ -146,8 +146,17 @@ def test_live_view_shows_names_as_text(encoding, tmp_path):
     assert "\x1b[2J" not in text
 
 
+def test_the_log_lists_no_thread_pool_but_the_blas(tmp_path):
+    (tmp_path / "Q.mtx").write_text("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 2\n2 2 4\n")
+    (tmp_path / "p.yaml").write_text("problem: {type: quadratic, Q: Q.mtx, c: [-2, 2]}")
+    cli("solve", tmp_path / "p.yaml", "-o", tmp_path / "out")
+    assert read_arrays(tmp_path / "out")["z"] == pytest.approx([1, -0.5], abs=1e-6)
+    assert "scipy_mmio" not in str(read_log(tmp_path / "out")["environment"]["blas"])
+
+
 def test_threads_follow_the_flag_then_the_allocation(tmp_path, monkeypatch):
-    cli("solve", sample("quadratic"), "-o", tmp_path, "--threads", 2)
+    # A process of its own, since a peer library in this one brings a BLAS that has no threads.
+    spawn("solve", sample("quadratic"), "-o", tmp_path, "--threads", 2).communicate()
     environment = read_log(tmp_path)["environment"]
     assert {environment["threads"], *(pool["num_threads"] for pool in environment["blas"])} == {2}
     for name in (*threads._JOB_LIMITS, *threads._PROCESS_LIMITS):
