@@ -1,6 +1,7 @@
 """The `ncfista` command. Its modules import the solver only once a command runs, so that --help is quick."""
 
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -57,6 +58,9 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Idle OpenBLAS threads spin for 2^this cycles. By default that is long enough to keep our sparse
+    # kernels off their cores. It is read when numpy is imported.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -7,6 +7,7 @@ import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, Matrix, is_sparse
 from ncfista_cli.linalg.eigen import is_positive_definite
+from ncfista_cli.linalg.parallel import times
 
 # Relative to the diagonal. It makes a singular system solvable, with a long step along its null space.
 JITTER = 1e-13
@@ -92,7 +93,7 @@ class Stored(Hessian):
         self.work = 3.0 * matrix.nnz + 30.0 * len(self.diagonal) if is_sparse(matrix) else matrix.size
 
     def times(self, d: Array) -> Array:
-        product: Array = self.matrix @ d
+        product = times(self.matrix, d)
         return product + self.ridge * d if self.ridge else product
 
     def _direct_price(self, face_size: int) -> float:

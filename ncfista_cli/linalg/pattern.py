@@ -11,8 +11,8 @@ from ncfista_cli.linalg.parallel import cuts, in_parallel
 
 # A matrix with more entries than this is never formed.
 _MOST_DENSE_ENTRIES = 12_000_000
-# Chunks this size stay in the cache between the gather and the product.
-_CHUNK = 1 << 16
+# Chunks this size stay in the cache between the gather and the product, and seldom wait for the GIL.
+_CHUNK = 1 << 18
 
 
 def product_entries(left: Array, right: Array, rows: Indices, cols: Indices) -> Array:
@@ -22,9 +22,15 @@ def product_entries(left: Array, right: Array, rows: Indices, cols: Indices) -> 
     length = max(1, _CHUNK // max(1, left.shape[1]))
 
     def fill(piece: tuple[int, int]) -> None:
+        # Fresh blocks of this size may each be mapped anew, at several times the cost of filling them.
+        blocks = np.empty((2, min(length, len(rows)), left.shape[1]), dtype=left.dtype)
         for first in range(*piece, length):
             part = slice(first, min(first + length, piece[1]))
-            np.einsum("ij,ij->i", left.take(rows[part], 0), right.take(cols[part], 0), out=entries[part])
+            ours, theirs = blocks[:, : part.stop - first]
+            # The default mode would gather into a temporary.
+            left.take(rows[part], 0, ours, "wrap")
+            right.take(cols[part], 0, theirs, "wrap")
+            np.einsum("ij,ij->i", ours, theirs, out=entries[part])
 
     in_parallel(fill, list(itertools.pairwise(cuts(len(rows)))))
     return entries
@@ -63,7 +69,7 @@ class Pattern:
         if self.entry_count * (rank + 16) > 40 * len(self.rows) * (rank + 4):
             return product_entries(left, right, self.rows, self.cols)
         entries = np.empty(len(self.rows), dtype=left.dtype)
-        height = max(32, 8 * _CHUNK // self.shape[1])
+        height = max(32, 2 * _CHUNK // self.shape[1])
         for top in range(0, self.shape[0], height):
             part = slice(self._row_starts[top], self._row_starts[min(top + height, self.shape[0])])
             entries[part] = (left[top : top + height] @ right.T).take(self.flat[part] - top * self.shape[1])

@@ -44,8 +44,13 @@ class QpSimplex(QuadraticProblem):
         return self.squares.value(image), self.squares.gradient(image)
 
     def _columns(self, indices: Indices) -> tuple[Array, Array]:
-        squares = self.squares
-        return densified(squares.A[:, indices]), densified(squares.B[:, indices]) * squares.diagonal[:, None]
+        # `take` walks a dense matrix once, where indexing would walk it once for each column.
+        A, B = (
+            densified(matrix[:, indices]) if is_sparse(matrix) else matrix.take(indices, axis=1)
+            for matrix in (self.squares.A, self.squares.B)
+        )
+        B *= self.squares.diagonal[:, None]
+        return A, B
 
     def hessian_block(self, indices: Indices) -> Array:
         A, DB = self._columns(indices)
