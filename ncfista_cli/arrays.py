@@ -31,3 +31,10 @@ def is_sparse(matrix: Matrix) -> bool:
 def densified(matrix: Matrix) -> Array:
     dense: Array = matrix.toarray() if is_sparse(matrix) else matrix
     return dense
+
+
+def dense_columns(matrix: Matrix, indices: Indices) -> Array:
+    """A dense copy of these columns."""
+    # `take` walks a dense matrix once, where indexing would walk it once for each column.
+    columns: Array = matrix[:, indices].toarray() if is_sparse(matrix) else matrix.take(indices, axis=1)
+    return columns

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices, Matrix, is_sparse
+from ncfista_cli.arrays import Array, Indices, Matrix, dense_columns, is_sparse
 from ncfista_cli.linalg.eigen import is_positive_definite
 from ncfista_cli.linalg.parallel import times
 
@@ -102,8 +102,7 @@ class Stored(Hessian):
     def _definite_block(self, face: Indices, jitter: float) -> Array | None:
         if self._direct_price(len(face)) > self.most_cg_steps:
             return None
-        rows = self.matrix[face]
-        block: Array = rows[:, face].toarray() if is_sparse(rows) else rows.take(face, axis=1)
+        block = dense_columns(self.matrix[face], face)
         block.flat[:: len(face) + 1] += self.ridge + jitter * len(face) * self.diagonal[face]
         return block if is_positive_definite(block) else None
 

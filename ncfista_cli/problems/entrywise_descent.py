@@ -17,7 +17,9 @@ _WORK = 2e9
 _MOST_PRODUCTS = 2000
 _STEPS_BETWEEN_TESTS = 5
 _STEP_GROWTH = 1.05
-_SEARCH_LENGTHS = (1.0, 0.5, 0.2, 0.05)
+# Pivoting is tried once every longer step has failed.
+_PIVOT_LENGTH = 0.2
+_SEARCH_LENGTHS = (1.0, 0.5, _PIVOT_LENGTH, 0.05)
 _JUST_PAST = 1.0 + 1e-12
 
 
@@ -60,9 +62,8 @@ class Subproblem:
         excess = np.maximum(self.penalty.excess(self.z, self.gradient, self.penalty.slopes(self.z)), 0.0)
         return math.sqrt((excess * self._inverse) @ excess)
 
-    def solve(self, reduction: float) -> None:
-        """Descend until the residual has shrunk by this factor, or the allowance of work is spent."""
-        target = reduction * self.residual()
+    def solve(self, target: float) -> None:
+        """Descend until the residual is within the target, or the allowance of work is spent."""
         allowance = min(_MOST_PRODUCTS, max(_WORK / (self.hessian.work + 1.0), 2.0 * _STEPS_BETWEEN_TESTS))
         while self.products < allowance:
             before = self.z
@@ -124,7 +125,7 @@ class Subproblem:
         low, high = penalty.smooth_range(z)
         first = float(_room(z, direction, low, high).min()) * _JUST_PAST
         for length in _SEARCH_LENGTHS:
-            if length == _SEARCH_LENGTHS[2] and first < 1.0 and self._pivots(face, descent, low, high):
+            if length == _PIVOT_LENGTH and first < 1.0 and self._pivots(face, descent, low, high):
                 return False
             if self._moves_to(face, np.clip(z + length * direction, low, high)):
                 return length > first

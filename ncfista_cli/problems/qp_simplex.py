@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices, densified, is_sparse
+from ncfista_cli.arrays import Array, Indices, dense_columns, is_sparse
 from ncfista_cli.linalg.eigen import spectrum_ends
 from ncfista_cli.problems.quadratic_base import QuadraticProblem, few_nonzeros
 from ncfista_cli.problems.signed_spectrum import calibrated_instance
@@ -44,13 +44,9 @@ class QpSimplex(QuadraticProblem):
         return self.squares.value(image), self.squares.gradient(image)
 
     def _columns(self, indices: Indices) -> tuple[Array, Array]:
-        # `take` walks a dense matrix once, where indexing would walk it once for each column.
-        A, B = (
-            densified(matrix[:, indices]) if is_sparse(matrix) else matrix.take(indices, axis=1)
-            for matrix in (self.squares.A, self.squares.B)
-        )
-        B *= self.squares.diagonal[:, None]
-        return A, B
+        DB = dense_columns(self.squares.B, indices)
+        DB *= self.squares.diagonal[:, None]
+        return dense_columns(self.squares.A, indices), DB
 
     def hessian_block(self, indices: Indices) -> Array:
         A, DB = self._columns(indices)

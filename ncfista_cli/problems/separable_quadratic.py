@@ -63,7 +63,7 @@ class SeparableQuadratic(Specialised[State]):
         reach = np.abs(z.z).max() + np.abs(model.gradient / self.hessian.diagonal).max()
         wanted = min(0.1, max(_REDUCTION, 0.3 * self.task.tolerance / (self._residual(z) or 1.0)))
         target = wanted * model.residual()
-        model.solve(wanted)
+        model.solve(target)
         oracle.counts.prox += 1
         y, is_short = Dense(model.z), not model.residual() <= target
         # The general method knows how to report an unbounded problem, and how to stall.

@@ -7,9 +7,6 @@ keeps the run within about twice the time of the better of the two.
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ncfista_cli.arrays import is_sparse
 from ncfista_cli.core.method import Method, Step, Task
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Vector
@@ -37,7 +34,7 @@ def gradient_allowance(problem: "Regression") -> int:
     steps = int(newton_steps * newton / iteration)
     if steps < _FEWEST_STEPS:
         return 0
-    squares = X.multiply(X).sum(axis=0) if is_sparse(X) else np.einsum("ij,ij->j", X, X)
+    squares = problem.design.column_squares()
     if problem.design.has_intercept:
         squares = squares - X.sum(axis=0) ** 2 / problem.design.samples
     return steps if squares.max() < _EVEN_SPREAD * squares.min() else 0

@@ -69,7 +69,7 @@ class WorkingSet(ProximalNewton):
         if penalty.concave is not None:
             slope -= penalty.concave.smooth_gradient(old)
         model = Subproblem(hessian, penalty, old, slope)
-        model.solve(reduction)
+        model.solve(reduction * model.residual())
         y = Dense(z.z.copy())
         y.z[indices] = model.z
         if design.has_intercept:
