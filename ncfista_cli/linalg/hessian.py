@@ -12,7 +12,7 @@ from ncfista_cli.linalg.parallel import times
 # Relative to the diagonal. It makes a singular system solvable, with a long step along its null space.
 _JITTER = 1e-13
 # With more jitter than a solve needs, an inverse keeps some digits when entries are eliminated.
-_INVERSE_JITTER = 1e3 * _JITTER
+INVERSE_JITTER = 1e3 * _JITTER
 LARGEST_FACTORISED = 2500
 LARGEST_DIAGONALISED = 600
 
@@ -67,7 +67,7 @@ class Hessian(ABC):
         return None
 
     def inverse(self, face: Indices) -> Array | None:
-        block = self.block(face, _INVERSE_JITTER)
+        block = self.block(face, INVERSE_JITTER)
         return None if block is None else np.linalg.inv(block)
 
 

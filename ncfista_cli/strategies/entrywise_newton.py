@@ -28,12 +28,12 @@ def _room(z: Array, direction: Array, low: Array, high: Array) -> Array:
     return np.where(direction == 0.0, np.inf, (np.where(direction > 0.0, high, low) - z) / direction)
 
 
-def _pivoted(inverse: Array, descent: Array, z: Array, low: Array, high: Array) -> Array:
+def pivoted(inverse: Array, direction: Array, z: Array, low: Array, high: Array) -> Array:
     """Follow the Newton direction, fix each entry that reaches its limit, and go on with the rest.
 
     Fixing an entry changes the inverse Hessian by rank one, so no system is solved twice.
     """
-    direction, corrections = inverse @ descent, np.empty_like(inverse)
+    corrections = np.empty_like(inverse)
     is_free = np.ones(len(z), dtype=bool)
     for count in range(len(z)):
         room = _room(z, direction, low, high)
@@ -146,7 +146,7 @@ class Subproblem:
         if inverse is None:
             return False
         self.products += 3.0 * self.hessian.newton_price(len(face))
-        return self.moves_to(face, _pivoted(inverse, descent, self.z[face], low, high))
+        return self.moves_to(face, pivoted(inverse, inverse @ descent, self.z[face], low, high))
 
     def moves_to(self, face: Indices | slice, values: Array) -> bool:
         """Give the face these values if that lowers the objective."""

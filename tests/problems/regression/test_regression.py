@@ -8,6 +8,7 @@ from sklearn import datasets, linear_model
 
 from ncfista_cli import solve_file
 from ncfista_cli.core.vectors import Dense
+from ncfista_cli.linalg.hessian import Stored
 from ncfista_cli.runs.instance import load_instance
 from tests.support import cli, read_arrays, read_log, write_problem
 
@@ -173,6 +174,23 @@ def test_a_lasso_that_nearly_interpolates_correlated_columns(tmp_path):
     peer = linear_model.LassoLars(1e-3, max_iter=5000).fit(X, y)
     np.testing.assert_allclose(ours.x, peer.coef_, atol=1e-5)
     assert ours.iterations < 20
+
+
+@pytest.mark.parametrize("unpenalised", [0, 4])
+def test_a_group_lasso_that_nearly_interpolates_takes_few_products(tmp_path, monkeypatch, unpenalised):
+    X, y = data(20, 400)
+    X, weight, products = X + 3 * np.random.default_rng(0).standard_normal((20, 1)), 1e-3, []
+    times = Stored.times
+    monkeypatch.setattr(Stored, "times", lambda self, d: products.append(1) or times(self, d))
+    groups = np.arange(unpenalised, 400).reshape(-1, 4)
+    penalty = {"type": "group_l1", "indices": groups.tolist(), "weight": weight}
+    ours, z = solved(tmp_path, X, y, penalty=penalty, intercept=False), cp.Variable(400)
+    norms = cp.norm(cp.reshape(z[unpenalised:], groups.shape, order="C"), 2, axis=1)
+    objective = cp.sum_squares(X @ z - y) / (40 * weight) + cp.sum(norms)
+    assert ours.objective / weight == pytest.approx(
+        cp.Problem(cp.Minimize(objective)).solve("CLARABEL"), 1e-6
+    )
+    assert 0 < len(products) < 600
 
 
 @pytest.mark.parametrize("loss", ["cauchy", "tukey"])
