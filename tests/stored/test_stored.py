@@ -14,13 +14,14 @@ import ncfista_cli
 from ncfista_cli.core.method import Deferred
 from ncfista_cli.core.storable import CLASSES
 from ncfista_cli.core.vectors import Vector
+from tests.stored.make_archive import answers
 from tests.support import cli, read_log
 
 ARCHIVES = sorted(Path(__file__).parent.glob("*.tar.xz"))
 # Checkpoints of `auto` in the later stages of its strategies.
 STRATEGY_ARCHIVES = sorted(Path(__file__).parent.glob("strategies/*.tar.xz"))
-# They join the archive of the next release.
-NOT_YET_RELEASED = {"aim", "primal-dual"}
+# Constraints, tuning, search, and data with names, classes, gaps or scales.
+FEATURE_ARCHIVES = sorted(Path(__file__).parent.glob("features/*.tar.xz"))
 
 
 def unpack(archive, directory):
@@ -37,6 +38,11 @@ def stored(request, tmp_path):
     return unpack(request.param, tmp_path)
 
 
+@pytest.fixture(params=FEATURE_ARCHIVES, ids=lambda path: path.name)
+def features(request, tmp_path):
+    return unpack(request.param, tmp_path)
+
+
 def problem_of(run, root):
     return root / Path(read_log(run)["problem_file"]).relative_to("/stored")
 
@@ -47,7 +53,9 @@ def listed(root, pattern):
     return found
 
 
-def test_solutions_verify_and_are_not_solved_again(stored):
+@pytest.mark.parametrize("archive", ARCHIVES + FEATURE_ARCHIVES, ids=lambda path: path.name)
+def test_solutions_verify_and_are_not_solved_again(archive, tmp_path):
+    stored = unpack(archive, tmp_path)
     for run in listed(stored, "finished/*"):
         problem, before = problem_of(run, stored), read_log(run)
         assert cli("verify", problem, run).code == 0
@@ -79,6 +87,49 @@ def test_results_can_be_plotted_and_applied(stored):
         baseline = file["mean"][()] + file["row_bias"][0] + file["col_bias"][1]
         expected = baseline + file["U"][0] * file["s"][()] @ file["Vt"][:, 1]
     assert float(next(csv.DictReader(done.out.splitlines()))["prediction"]) == pytest.approx(expected)
+
+
+def test_runs_resume_within_a_path_a_search_or_constraints(features):
+    for run in listed(features, "unfinished/*/*"):
+        problem, before = problem_of(run, features), read_log(run)
+        done = cli("solve", problem, "-o", run, "--resume")
+        assert done.code == 0, (run, done.err)
+        after, unbroken = read_log(run), read_log(features / "finished" / run.parent.name)
+        assert after["run_id"] == before["run_id"]
+        assert cli("verify", problem, run).code == 0
+        if "tuning" in before and not before["tuning"]["finished"]:
+            # A tuner may improve from release to release, and then chooses another weight.
+            errors = (min(log["tuning"]["validation_error"]) for log in (after, unbroken))
+            assert after["tuning"]["finished"] and next(errors) <= 1.2 * next(errors), run
+        else:
+            assert after["objective"] == pytest.approx(unbroken["objective"], rel=1e-2), run
+        if "search" in before:
+            assert 0 < before["search"]["solves"] < after["search"]["solves"] == unbroken["search"]["solves"]
+            assert after["counts"] == unbroken["counts"]
+
+
+def cells(text):
+    def value(cell):
+        try:
+            return float(cell)
+        except ValueError:
+            return cell
+
+    return [value(cell) for row in csv.reader(text.splitlines()) for cell in row]
+
+
+def test_exports_and_predictions_are_those_of_the_release(features):
+    for run in listed(features, "finished/*"):
+        for command, options in answers(run.name, features):
+            moved = ("--problem", problem_of(run, features)) if command == "export" else ()
+            done = cli(command, run, *options, *moved)
+            assert cells(done.out) == pytest.approx(cells((run / f"{command}.csv").read_text())), run
+
+
+def test_a_converted_file_gives_the_same_fit(features):
+    run = features / "finished/converted"
+    assert cli("solve", problem_of(run, features), "-o", features / "again").code == 0
+    assert read_log(features / "again")["objective"] == pytest.approx(read_log(run)["objective"])
 
 
 def test_a_sweep_keeps_its_runs(stored):
@@ -150,14 +201,15 @@ def test_every_class_that_a_checkpoint_needs_is_in_an_archive(tmp_path):
         if module.name.startswith(("ncfista_cli.methods", "ncfista_cli.problems")):
             importlib.import_module(module.name)
     tags = set()
-    for archive in ARCHIVES:
+    for archive in ARCHIVES + FEATURE_ARCHIVES:
         for path in unpack(archive, tmp_path / archive.name).rglob("checkpoint.h5"):
             with h5py.File(path) as file:
-                tags |= {entry["class"] for entry in json.loads(file["objects"][()])}
+                for name in filter(file.__contains__, ("objects", "tuning/objects")):
+                    tags |= {entry["class"] for entry in json.loads(file[name][()])}
     needed = {
         tag
         for tag, cls in CLASSES.items()
         if cls.__module__.startswith(("ncfista_cli.core", "ncfista_cli.methods"))
         or (cls.__module__.startswith("ncfista_cli.") and issubclass(cls, Vector | Deferred))
     }
-    assert needed - NOT_YET_RELEASED <= tags
+    assert needed | {"search", "tuning", "choice"} <= tags
