@@ -20,7 +20,7 @@ _PRODUCTS = {
     "pattern.py": {"sample"},
     "misfit.py": {"compiled_misfit"},
     "signed_squares.py": {"forward", "adjoint"},
-    "_coo.py": {"_matmul_vector"},
+    "banded.py": {"image", "image_of_root", "adjoint", "adjoint_times"},
     "design.py": {"forward", "adjoint"},
     "quadratic/problem.py": {"linear_image", "evaluate_afresh"},
 }

@@ -1,8 +1,12 @@
 """Dense decompositions that survive LAPACK's rare failures."""
 
+import itertools
+
 import numpy as np
 
 from ncfista_cli.arrays import Array
+
+_TILE = 128
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
@@ -27,5 +31,14 @@ def singular_values(matrix: Array) -> Array:
 
 def symmetric_part(matrix: Array) -> Array:
     """(M + Mᵀ)/2 as a new, exactly symmetric array."""
-    half = 0.5 * matrix
-    return half + half.T
+    return add_transpose(0.5 * matrix)
+
+
+def add_transpose(matrix: Array) -> Array:
+    """M + Mᵀ, in the place of M."""
+    # Tile by tile, since a walk down whole columns misses the cache at every entry.
+    tiles = [slice(start, start + _TILE) for start in range(0, len(matrix), _TILE)]
+    for rows, columns in itertools.combinations_with_replacement(tiles, 2):
+        tile = matrix[rows, columns] + matrix[columns, rows].T
+        matrix[rows, columns], matrix[columns, rows] = tile, tile.T
+    return matrix

@@ -52,7 +52,8 @@ def _range_basis(z: Array) -> Array:
 
 def _negative_eigenvalues(matrix: Array) -> Array:
     try:
-        np.linalg.cholesky(matrix)
+        # The transpose is in LAPACK's order, which spares a slow copy.
+        np.linalg.cholesky(matrix.T)
     except np.linalg.LinAlgError:
         values = np.linalg.eigvalsh(matrix)
         return values[values < 0]

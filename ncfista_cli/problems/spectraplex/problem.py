@@ -1,6 +1,7 @@
 """The quadratic program on the spectraplex. A point carries 𝒜(Z), Dℬ(Z) and its eigenvectors."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ncfista_cli.linalg.refine import low_rank_pairs
 from ncfista_cli.problems.base import ArrayProblem, Evaluated
 from ncfista_cli.problems.simplex.signed_spectrum import SignedSpectrum
 from ncfista_cli.problems.simplex.signed_squares import SignedSquares
+from ncfista_cli.problems.spectraplex.banded import Banded
 from ncfista_cli.prox import Spectraplex
 from ncfista_cli.prox.simplex import project_simplex
 
@@ -48,14 +50,18 @@ class QpSpectraplex(ArrayProblem):
         super().__init__((self.order, self.order), Spectraplex())
         self.squares = squares
 
+    @cached_property
+    def data(self) -> Banded:
+        return Banded(self.squares, self.order)
+
     def linear_image(self, z: Array) -> Array:
-        return self.squares.forward(z.ravel())
+        return self.data.image(z)
 
     def value(self, z: Dense) -> float:
         return self.squares.value(self.image(z))
 
     def gradient(self, z: Dense) -> Dense:
-        return Dense(symmetric_part(self.squares.gradient(self.image(z)).reshape(self.shape)))
+        return Dense(self.data.adjoint(self.squares.signed(self.squares.misfit(self.image(z)))))
 
     def sizes_of_terms(self, at: Evaluated, goal: Goal) -> Terms:
         # The convex part of the gradient as it would be if nothing cancelled in 𝒜(Z) − b, or in 𝒜(Z).
@@ -86,7 +92,7 @@ class QpSpectraplex(ArrayProblem):
         return from_eigenpairs(values[values > level], vectors[:, values > level])
 
     def start(self, paper: bool, rng: np.random.Generator) -> Dense:
-        return Dense(np.eye(self.order) / self.order)
+        return Dense(np.diag(np.full(self.order, 1.0 / self.order)))
 
     def export(self, z: Dense) -> Solution:
         return self.pack(z.z)
