@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
-# A dense ndarray or a scipy.sparse array. Naming the sparse class would import scipy at start-up.
+# A dense ndarray or a scipy.sparse array, or either kind spread over workers. Naming the sparse class would
+# import scipy at start-up.
 Matrix: TypeAlias = Any
 
 EPS = float(np.finfo(np.float64).eps)
@@ -26,27 +27,39 @@ def norm(a: Array) -> float:
 
 
 def is_sparse(matrix: Matrix) -> bool:
-    return not isinstance(matrix, np.ndarray)
+    return not (isinstance(matrix, np.ndarray) or getattr(matrix, "is_dense", False))
+
+
+def is_spread(data: object) -> bool:
+    return hasattr(data, "is_spread")
 
 
 def densified(matrix: Matrix) -> Array:
-    dense: Array = matrix.toarray() if is_sparse(matrix) else matrix
+    dense: Array = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
     return dense
 
 
 def column_squares(matrix: Matrix) -> Array:
     """The squared length of each column."""
-    squares: Array = (
-        matrix.power(2).sum(axis=0) if is_sparse(matrix) else np.einsum("ij,ij->j", matrix, matrix)
-    )
+    if is_spread(matrix):
+        squares: Array = matrix.column_squares()
+    elif is_sparse(matrix):
+        squares = np.asarray(matrix.power(2).sum(axis=0))
+    else:
+        squares = np.einsum("ij,ij->j", matrix, matrix)
     return squares
+
+
+def squared_norm(matrix: Matrix) -> float:
+    if is_spread(matrix):
+        return float(column_squares(matrix).sum())
+    return norm(matrix.data if is_sparse(matrix) else matrix) ** 2
 
 
 def dense_columns(matrix: Matrix, indices: Indices) -> Array:
     """A dense copy of these columns."""
     # `take` walks a dense matrix once, where indexing would walk it once for each column.
-    columns: Array = matrix[:, indices].toarray() if is_sparse(matrix) else matrix.take(indices, axis=1)
-    return columns
+    return densified(matrix[:, indices] if is_sparse(matrix) else matrix.take(indices, axis=1))
 
 
 def describe(shape: tuple[int, ...]) -> str:

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Matrix, is_sparse
+from ncfista_cli.arrays import Array, Matrix, is_sparse, is_spread
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -49,7 +49,7 @@ def in_parallel(work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
 
 def times(matrix: Matrix, block: Array) -> Array:
     """matrix @ block, for a dense, CSR or CSC matrix."""
-    if not is_sparse(matrix) or matrix.nnz < 2 * _SMALLEST_PIECE:
+    if not is_sparse(matrix) or is_spread(matrix) or matrix.nnz < 2 * _SMALLEST_PIECE:
         product: Array = matrix @ block
         return product
     block = np.ascontiguousarray(block)
@@ -66,7 +66,7 @@ def times(matrix: Matrix, block: Array) -> Array:
 
 def rows_times(rows: Array, matrix: Matrix) -> Array:
     """rows @ matrix, with contiguous rows."""
-    if not is_sparse(matrix):
+    if not is_sparse(matrix) or is_spread(matrix):
         dense: Array = rows @ matrix
         return dense
     product = np.empty((len(rows), matrix.shape[1]), dtype=np.result_type(rows.dtype, matrix.dtype))

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices, Matrix, column_squares, is_sparse
+from ncfista_cli.arrays import Array, Indices, Matrix, column_squares, is_sparse, is_spread
+from ncfista_cli.linalg.spread import remembered
 
 
 class Design:
@@ -32,7 +33,7 @@ class Design:
         columns = self._gathered(indices)
         if factors is None:
             return columns
-        return (
+        return remembered(
             columns.multiply(factors[indices]).tocsc() if is_sparse(columns) else columns * factors[indices]
         )
 
@@ -44,20 +45,20 @@ class Design:
         if len(indices) and places[-1] < len(self._known) and np.array_equal(self._known[places], indices):
             if len(indices) == len(self._known):
                 return self._known_columns
-            return (
+            return remembered(
                 self._known_columns[:, places]
                 if is_sparse(self.X)
                 else self._known_columns.take(places, axis=1)
             )
         if not is_sparse(self.X):
             columns = self.X.take(indices, axis=1)
-        elif 50 * len(indices) < self.features:
+        elif 50 * len(indices) < self.features or is_spread(self.X):
             columns = self.X[:, indices].tocsc()
         else:
             # Transposing all of X costs as much as several scans for a few columns.
             columns = self._by_columns[:, indices]
-        self._known, self._known_columns = indices, columns
-        return columns
+        self._known, self._known_columns = indices, remembered(columns)
+        return self._known_columns
 
     def forward(self, z: Array) -> Array:
         z = self.by_feature(z)
@@ -90,9 +91,12 @@ class ColumnDesign(Design):
 
     def __init__(self, X: Matrix, has_intercept: bool, outputs: int) -> None:
         super().__init__(X, has_intercept, outputs)
-        self._rows = X.T.tocsr() if is_sparse(X) else np.ascontiguousarray(X.T)
+        # Workers are there because memory is short, so they make no copy.
+        self._rows = X.T if is_spread(X) else X.T.tocsr() if is_sparse(X) else np.ascontiguousarray(X.T)
 
     def _gathered(self, indices: Indices) -> Matrix:
+        if is_spread(self.X):
+            return super()._gathered(indices)
         return (self._rows if len(indices) == self.features else self._rows[indices]).T
 
     def forward_all(self, points: Array) -> list[Array]:

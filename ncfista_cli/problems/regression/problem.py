@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, Indices, inner, is_sparse, norm
+from ncfista_cli.arrays import EPS, Array, Indices, inner, is_sparse, is_spread, norm
 from ncfista_cli.core.problem import Goal, Solution
 from ncfista_cli.core.relative import DATA_FLOOR, ROUNDING_FLOOR, Terms
 from ncfista_cli.core.settings import Defaults
@@ -275,9 +275,9 @@ class Regression(ArrayProblem):
         vectors = super().workspace_bytes() + 8 * 24 * self.y.size
         if self.terms.entrywise is None and design.coefficients > LARGEST_DIAGONALISED:
             return int(vectors)
-        if is_sparse(X):
+        if is_sparse(X) and not is_spread(X):
             return int(vectors + 3 * (X.data.nbytes + X.indices.nbytes))
         # An l1 solution has at most as many nonzeros as there are samples.
         columns = min(design.features, 2 * design.samples)
         largest = min(columns * design.outputs, LARGEST_FACTORISED)
-        return int(vectors + 16 * design.samples * columns + 24 * largest**2)
+        return int(vectors + 16 * design.samples * columns * (not is_spread(X)) + 24 * largest**2)

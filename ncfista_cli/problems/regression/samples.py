@@ -6,6 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, Indices, Matrix, column_squares, is_sparse
+from ncfista_cli.linalg.spread import ByRow, remembered, totals
+from ncfista_cli.linalg.spread_matrix import changed
+
+_CELLS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -22,12 +26,13 @@ class Samples:
             return cls(X, y)
         if not weights.all():
             rows = weights.nonzero()[0]
-            X, y, weights = X[rows], y[rows], weights[rows]
+            X, y, weights = remembered(X[rows]), y[rows], weights[rows]
         shares = weights / weights.max()
         return cls(X, y, shares / shares.mean() if np.ptp(shares) else None)
 
     def take(self, rows: Indices) -> Self:
-        return self.weighted(self.X[rows], self.y[rows], None if self.weights is None else self.weights[rows])
+        weights = None if self.weights is None else self.weights[rows]
+        return self.weighted(remembered(self.X[rows]), self.y[rows], weights)
 
     def mean(self, values: Any) -> float:
         return float(values.mean() if self.weights is None else values @ self.weights / len(values))
@@ -39,6 +44,11 @@ def weighted_sums(columns: Matrix, weights: Array | None) -> Array:
 
 
 def weighted_squares(columns: Matrix, weights: Array | None) -> Array:
+    squares: Array = totals(_weighted_squares, columns, ByRow(weights))
+    return squares
+
+
+def _weighted_squares(columns: Matrix, weights: Array | None) -> Array:
     if weights is None:
         return column_squares(columns)
     if is_sparse(columns):
@@ -62,35 +72,60 @@ class Scaling:
         return z, intercept - self.offsets @ z
 
 
+def _dense_deviations(X: Array, weights: Array | None, means: Array) -> tuple[Array, Array]:
+    """The sums of X − means, and of its squares."""
+    sums, squares = np.zeros((2, len(means)))
+    for first in range(0, len(X), stride := max(_CELLS_AT_ONCE // len(means), 8)):
+        part, own = X[first : first + stride] - means, None if weights is None else weights[first:][:stride]
+        sums += weighted_sums(part, own)
+        squares += _weighted_squares(part, own)
+    return sums, squares
+
+
+def _stored_deviations(X: Matrix, weights: Array | None, means: Array) -> tuple[Any, Any, Any]:
+    """Of each column's stored entries: the squares of X − means, their weight and their number."""
+    X = X.tocsr()
+    shares = np.repeat(np.ones(X.shape[0]) if weights is None else weights, np.diff(X.indptr))
+    return (
+        np.bincount(X.indices, shares * (X.data - means[X.indices]) ** 2, len(means)),
+        np.bincount(X.indices, shares, len(means)),
+        np.bincount(X.indices, minlength=len(means)),
+    )
+
+
+def _divided(X: Matrix, scales: Array) -> Matrix:
+    if not is_sparse(X):
+        return X / scales
+    X = X.tocsr()
+    return type(X)((X.data / scales[X.indices], X.indices, X.indptr), shape=X.shape)
+
+
+def _centred(X: Array, means: Array, errors: Array, scales: Array) -> Array:
+    X = X - means
+    X -= errors
+    X /= scales
+    return X
+
+
 def standardised(samples: Samples, has_intercept: bool) -> tuple[Matrix, Scaling]:
     """Columns with a standard deviation of 1.
 
     Centring changes only the meaning of the intercept, so a sparse X does without, and stays sparse.
     """
     X, weights, count = samples.X, samples.weights, samples.X.shape[0]
-    means = weighted_sums(X, weights) / count
+    means = rough_means = weighted_sums(X, weights) / count
     if is_sparse(X):
-        X = X.tocsr().copy()
-        shares = np.repeat(np.ones(count) if weights is None else weights, np.diff(X.indptr))
-        stored, absent = (
-            np.bincount(X.indices, shares * (X.data - means[X.indices]) ** 2, len(means)),
-            count - np.bincount(X.indices, shares, len(means)),
-        )
-        absent[np.bincount(X.indices, minlength=len(means)) == count] = 0.0
-        squares = stored + np.maximum(absent, 0.0) * means**2
+        squares, present, stored = totals(_stored_deviations, X, ByRow(weights), means)
+        squares = squares + np.where(stored == count, 0.0, np.maximum(count - present, 0.0)) * means**2
     else:
-        X = X - means
         # A long sum leaves an error in the mean, which would pass for the spread of a constant column.
-        X -= (error := weighted_sums(X, weights) / count)
-        means, squares = means + error, weighted_squares(X, weights)
+        sums, squares = totals(_dense_deviations, X, ByRow(weights), means)
+        errors = sums / count
+        means, squares = means + errors, np.maximum(squares - sums * errors, 0.0)
     deviations = np.sqrt(squares / count)
     is_constant = deviations <= (count if is_sparse(X) else 4.0) * EPS * np.abs(means)
     scales = np.where(is_constant, np.where(means == 0.0, 1.0, np.abs(means)), deviations)
-    if is_sparse(X):
-        X.data /= scales[X.indices]
-    elif has_intercept:
-        X /= np.where(is_constant, np.inf, scales)
-        return X, Scaling(means, scales)
-    else:
-        np.divide(samples.X, scales, out=X)
-    return X, Scaling(np.zeros_like(means), scales)
+    if is_sparse(X) or not has_intercept:
+        return remembered(changed(_divided, X, scales)), Scaling(np.zeros_like(means), scales)
+    X = changed(_centred, X, rough_means, errors, np.where(is_constant, np.inf, scales))
+    return remembered(X), Scaling(means, scales)

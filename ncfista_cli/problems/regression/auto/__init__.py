@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import is_sparse, norm
+from ncfista_cli.arrays import squared_norm
 from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.method import Method, Task
 from ncfista_cli.core.settings import Settings
@@ -53,7 +53,7 @@ def _on_working_sets(task: Task, problem: Regression, penalty: Entrywise) -> Met
         return TwoRoutes(WorkingSet(task, problem, penalty, _FINE_STAGE), leap)
     # It gains nothing with many samples a feature, or with columns so short that the penalty only counts.
     bend = 0.1 * penalty.concave.concavity * X.shape[0] * X.shape[1]
-    if prefers_whole_gram(X) or norm(X.data if is_sparse(X) else X) ** 2 < bend:
+    if prefers_whole_gram(X) or squared_norm(X) < bend:
         return leap
     return WorkingSet(task, problem, penalty, _COARSE_STAGE)
 

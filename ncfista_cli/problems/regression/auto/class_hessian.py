@@ -4,6 +4,7 @@ import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, Indices, Matrix, densified, is_sparse
 from ncfista_cli.linalg.hessian import LARGEST_FACTORISED, Stored
+from ncfista_cli.linalg.spread import ByRow, held_beside, remembered, totals
 from ncfista_cli.problems.regression.auto.hessian import FitHessian
 
 # Multiplications for a matrix that is always worth having, and for one that never is.
@@ -17,6 +18,32 @@ def _product_work(columns: Matrix, weights: Array) -> float:
     return float(
         (10.0 * columns.nnz if is_sparse(columns) else columns.size) * weights.shape[1] + 20 * weights.size
     )
+
+
+def _class_product(columns: Matrix, shares: Array, weights: Array, moves: Array) -> Array:
+    image = columns @ moves
+    image -= np.einsum("ik,ik->i", image, shares)[:, None]
+    image *= weights
+    product: Array = columns.T @ image
+    return product
+
+
+def _class_gram(columns: Matrix, roots: Array, own: Array, features: Indices, classes: Indices) -> Array:
+    size, groups = len(features), [np.flatnonzero(classes == k) for k in range(own.shape[1])]
+    matrix, blocks = np.zeros((size, size)), [np.zeros((len(group), len(group))) for group in groups]
+    for first in range(0, len(own), stride := max(256, _CELLS_AT_ONCE // size)):
+        rows = slice(first, first + stride)
+        part = densified(columns[rows])
+        scaled = part.take(features, axis=1)
+        scaled *= roots[rows].take(classes, axis=1)
+        matrix -= scaled.T @ scaled
+        # Within a class, p − p² is formed first, since it cancels where p is near 1.
+        for k, (group, block) in enumerate(zip(groups, blocks, strict=True)):
+            scaled = part.take(features[group], axis=1) * np.sqrt(own[rows, k])[:, None]
+            block += scaled.T @ scaled
+    for group, block in zip(groups, blocks, strict=True):
+        matrix[np.ix_(group, group)] = block
+    return matrix
 
 
 class ClassHessian(FitHessian):
@@ -37,7 +64,7 @@ class ClassHessian(FitHessian):
         if centred and not is_sparse(columns):
             # Eliminating the intercepts would do as much, but would cancel digits.
             offsets = self._own.sum(axis=1) @ columns / self._own.sum()
-            columns = columns - offsets
+            columns = remembered(columns - offsets)
         self._columns = columns
         self.work = _product_work(columns, weights)
         self._cross, self._inverse = np.zeros((classes, len(entries))), np.zeros((classes, classes))
@@ -46,8 +73,8 @@ class ClassHessian(FitHessian):
         self._following = self._inverse @ self._cross
         self.means = self._following.copy()
         self.means[self._class, np.arange(len(entries))] += offsets[self._feature]
-        squared = columns.power(2) if is_sparse(columns) else np.square(columns)
-        squares = (squared.T @ self._own).ravel()[entries]
+        self._by_row = held_beside(columns, self._shares), held_beside(columns, weights)
+        squares = ((columns**2).T @ self._own).ravel()[entries]
         lost = (1e3 * EPS * offsets[self._feature]) ** 2 * self._own.sum(axis=0)[self._class]
         self._settle(
             squares - (self._cross * self._following).sum(axis=0), 100.0 * EPS * squares + lost, ridge
@@ -72,10 +99,7 @@ class ClassHessian(FitHessian):
     def times(self, d: Array) -> Array:
         moves = np.zeros((self._columns.shape[1], len(self._inverse)))
         moves.ravel()[self._entries] = d
-        image = self._columns @ moves
-        image -= np.einsum("ik,ik->i", image, self._shares)[:, None]
-        image *= self._weights
-        product: Array = (self._columns.T @ image).ravel()[self._entries]
+        product: Array = totals(_class_product, self._columns, *self._by_row, moves).ravel()[self._entries]
         return product - (self._following @ d) @ self._cross + self._ridge * d
 
 
@@ -84,23 +108,10 @@ class ClassGram(Stored, ClassHessian):
         self, columns: Matrix, entries: Indices, weights: Array, centred: bool, ridge: float
     ) -> None:
         ClassHessian.__init__(self, columns, entries, weights, centred, ridge)
-        size, roots = len(entries), np.sqrt(weights * self._shares)
-        groups = [np.flatnonzero(self._class == k) for k in range(weights.shape[1])]
-        matrix, blocks = np.zeros((size, size)), [np.zeros((len(group), len(group))) for group in groups]
-        for first in range(0, len(weights), stride := max(256, _CELLS_AT_ONCE // size)):
-            rows = slice(first, first + stride)
-            part = densified(self._columns[rows])
-            scaled = part.take(self._feature, axis=1)
-            scaled *= roots[rows].take(self._class, axis=1)
-            matrix -= scaled.T @ scaled
-            # Within a class, p − p² is formed first, since it cancels where p is near 1.
-            for k, (group, block) in enumerate(zip(groups, blocks, strict=True)):
-                scaled = part.take(self._feature[group], axis=1) * np.sqrt(self._own[rows, k])[:, None]
-                block += scaled.T @ scaled
-        for group, block in zip(groups, blocks, strict=True):
-            matrix[np.ix_(group, group)] = block
+        by_row = ByRow(np.sqrt(weights * self._shares)), ByRow(self._own)
+        matrix = totals(_class_gram, self._columns, *by_row, self._feature, self._class)
         matrix -= self._cross.T @ self._following
-        matrix.flat[:: size + 1] += ridge
+        matrix.flat[:: len(matrix) + 1] += ridge
         Stored.__init__(self, matrix, 0.0, self.diagonal)
 
 

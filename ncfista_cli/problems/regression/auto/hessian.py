@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, Indices, Matrix, is_sparse
+from ncfista_cli.arrays import EPS, Array, Indices, Matrix, is_sparse, is_spread
 from ncfista_cli.linalg.hessian import LARGEST_FACTORISED, Hessian, Stored
+from ncfista_cli.linalg.spread import ByRow, held_beside, totals
+from ncfista_cli.problems.regression.samples import weighted_squares
 
 _LARGEST_SPARSE_GRAM, _FEW_ENTRIES = 150, 10_000
 # Multiplications for one Gram matrix: about a second's worth, so that signals are not kept waiting.
@@ -39,23 +41,33 @@ class FitHessian(Hessian):
         self.diagonal = np.where(diagonal > 0.0, diagonal, diagonal.max(initial=0.0) or 1.0)
 
 
+def _sparse_gram(columns: Matrix, weights: Array) -> Array:
+    scaled = columns.multiply(np.sqrt(weights)[:, None]).tocsc()
+    gram: Array = (scaled.T @ scaled).toarray()
+    return gram
+
+
+def _dense_gram(columns: Array, weights: Array, means: Array | None) -> Array:
+    if len(weights) and np.ptp(weights) == 0.0:
+        scaled, factor = columns if means is None else columns - means, weights[0]
+    else:
+        scaled, factor = columns - (0.0 if means is None else means), 1.0
+        scaled *= np.sqrt(weights)[:, None]
+    gram: Array = scaled.T @ scaled
+    gram *= factor
+    return gram
+
+
 class Gram(FitHessian, Stored):
     def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: float) -> None:
         super().__init__(columns, weights, centred)
-        total, roots = self.total, np.sqrt(weights)[:, None]
-        offsets = total * self.means**2
+        offsets = self.total * self.means**2
         if is_sparse(columns):
-            scaled = columns.multiply(roots).tocsc()
-            self.matrix = (scaled.T @ scaled).toarray() - total * np.outer(self.means, self.means)
+            self.matrix = totals(_sparse_gram, columns, ByRow(weights))
+            self.matrix -= self.total * np.outer(self.means, self.means)
             floors = 100.0 * EPS * offsets
         else:
-            if np.ptp(weights) == 0.0:
-                scaled, factor = columns - self.means if centred else columns, weights[0]
-            else:
-                scaled, factor = columns - self.means, 1.0
-                scaled *= roots
-            self.matrix = scaled.T @ scaled
-            self.matrix *= factor
+            self.matrix = totals(_dense_gram, columns, ByRow(weights), self.means if centred else None)
             floors = (1e3 * EPS) ** 2 * offsets
         self._settle(self.matrix.diagonal(), floors, ridge)
         self.matrix.flat[:: len(self.matrix) + 1] += ridge
@@ -70,27 +82,36 @@ class Moments(NamedTuple):
     covariance: Array
 
     @classmethod
-    def of(cls, X: Array, y: Array, weights: Array, rows: Indices) -> "Moments":
-        size = X.shape[1] + 1
-        parts = [cls(0.0, np.zeros(size), np.zeros((size, size)))]
+    def of(cls, X: Matrix, y: Array, weights: Array) -> "Moments":
+        """Samples without weight cost nothing."""
+        moments: Moments = totals(cls._of_piece, X, ByRow(y), ByRow(weights))
+        return moments
+
+    @classmethod
+    def _of_piece(cls, X: Array, y: Array, weights: Array) -> "Moments":
+        size, rows = X.shape[1] + 1, np.flatnonzero(weights)
+        moments = cls(0.0, np.zeros(size), np.zeros((size, size)))
         # Pieces that fit the cache spare a copy of X.
         for first in range(0, len(rows), stride := max(_CELLS_AT_ONCE // size, 2 * size)):
             own = rows[first : first + stride]
             piece, total = np.column_stack([X[own], y[own]]), float(weights[own].sum())
             piece -= (means := weights[own] @ piece / total)
             piece *= np.sqrt(weights[own] / total)[:, None]
-            parts = [cls.pooled([*parts, cls(total, means, piece.T @ piece)])]
-        return parts[0]
+            moments += cls(total, means, piece.T @ piece)
+        return moments
+
+    def __add__(self, other: "Moments") -> "Moments":  # type: ignore[override]
+        return self.pooled([self, other]) if self.total else other
 
     @classmethod
     def pooled(cls, parts: "list[Moments]") -> "Moments":
-        totals = np.array([part.total for part in parts])
-        shares, means = totals / totals.sum(), np.array([part.means for part in parts])
+        weights = np.array([part.total for part in parts])
+        shares, means = weights / weights.sum(), np.array([part.means for part in parts])
         gaps = means - shares @ means
         covariance = (gaps.T * shares) @ gaps
         for share, part in zip(shares, parts, strict=True):
             covariance += share * part.covariance
-        return cls(float(totals.sum()), shares @ means, covariance)
+        return cls(float(weights.sum()), shares @ means, covariance)
 
     def squared_error(self, coefficients: Array, intercept: float) -> tuple[float, Array]:
         """Half its mean, and the gradient of that in the coefficients and the intercept."""
@@ -124,33 +145,43 @@ class GramPart(FitHessian, Stored):
         Stored.__init__(self, matrix, 0.0, self.diagonal)
 
 
+def _normal_product(columns: Matrix, weights: Array, d: Array, shift: float) -> tuple[Array, float]:
+    image = columns @ d
+    if shift:
+        image -= shift
+    image *= weights
+    return columns.T @ image, float(image.sum())
+
+
 class Implicit(FitHessian):
     """Products with the columns themselves, where the Gram matrix would be too large or too dense."""
 
     def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: float, rough: bool) -> None:
         super().__init__(columns, weights, centred)
         self._ridge, self._centred, self.favours_newton = ridge, centred, is_sparse(columns)
-        if is_sparse(columns):
-            squares, self.work = columns.power(2).T @ weights, 10.0 * columns.nnz
-        else:
-            squares, self.work = np.einsum("ij,ij,i->j", columns, columns, weights), 2.0 * columns.size
+        squares = weighted_squares(columns, weights)
+        self.work = 10.0 * columns.nnz if is_sparse(columns) else 2.0 * columns.size
         self._settle(squares - self.total * self.means**2, 100.0 * EPS * squares, ridge)
         # Single precision halves the time of a product. It serves unless centring cancels its digits.
-        if rough and not is_sparse(columns) and (squares < 100.0 * self.diagonal).all():
+        if (
+            rough
+            and not (is_sparse(columns) or is_spread(columns))
+            and (squares < 100.0 * self.diagonal).all()
+        ):
             extremes = np.array([self.diagonal.min(), self.diagonal.max(), self.total])
             if (np.abs(np.log10(extremes)) < _SINGLE_DECADES).all():
                 columns = columns.astype(np.float32)
-        self._columns, self._rows, self._weights = columns, columns.T, weights.astype(columns.dtype)
+        self._columns, self._weights = columns, held_beside(columns, weights.astype(columns.dtype))
 
     def times(self, d: Array) -> Array:
-        unit = 1.0 if self._weights.dtype == d.dtype else float(np.abs(d).max()) or 1.0
-        image = self._columns @ (d / unit).astype(self._weights.dtype, copy=False)
+        dtype = self._columns.dtype
+        unit = 1.0 if dtype == d.dtype else float(np.abs(d).max()) or 1.0
+        shift = float(self.means @ d) / unit if self._centred else 0.0
+        scaled = (d / unit).astype(dtype, copy=False)
+        sums, total = totals(_normal_product, self._columns, self._weights, scaled, shift)
+        product: Array = sums.astype(np.float64, copy=False)
         if self._centred:
-            image -= float(self.means @ d) / unit
-        image *= self._weights
-        product: Array = (self._rows @ image).astype(np.float64, copy=False)
-        if self._centred:
-            product -= float(image.sum()) * self.means
+            product -= total * self.means
         product *= unit
         return product + self._ridge * d if self._ridge else product
 

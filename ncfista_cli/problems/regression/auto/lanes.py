@@ -63,7 +63,7 @@ class Lanes:
 
     def _means_and_squares(self) -> tuple[Array, Array]:
         X = self.problem.design.X
-        return self.shares @ X, self.shares @ (X.power(2) if is_sparse(X) else np.square(X))
+        return self.shares @ X, self.shares @ X**2
 
     @cached_property
     def factors(self) -> Array | None:
@@ -124,7 +124,7 @@ class MomentLanes(Lanes):
     def _moments(self) -> tuple[list[Moments], list[Moments]]:
         """Of the samples that each lane fits, and of those that it leaves out."""
         X, y = self.problem.design.X, self.problem.y
-        parts = [Moments.of(X, y, self.weights, rows) for rows in self.held]
+        parts = [Moments.of(X, y, self.weights * (self.folds == lane)) for lane in range(self.count)]
         fitted = [
             [part for k, part in enumerate(parts) if k != lane or not lane] for lane in range(len(parts))
         ]
@@ -184,7 +184,7 @@ class TallLanes(Lanes):
         problem = self.problem
         if self._latest is None or self._latest[0] is not predictions or self._latest[1] != damping:
             weights = damped_curvatures(problem.loss, predictions, problem.y, damping) * self.shares[0]
-            moments = Moments.of(problem.design.X, problem.y, weights, np.arange(len(weights)))
+            moments = Moments.of(problem.design.X, problem.y, weights)
             self._latest = predictions, damping, moments
         moments = self._latest[2]
         return GramPart(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices
+from ncfista_cli.arrays import Array, Indices, is_spread
 from ncfista_cli.core.problem import Solution
 from ncfista_cli.core.storable import storable
 from ncfista_cli.data import memory
@@ -53,7 +53,7 @@ class RegressionTuner(Tuner[State]):
         self.fold_weights = np.bincount(self.folds, problem.weights)[1:]
         self._penalties: dict[float, Penalty] = {}
         X, lanes = problem.design.X, len(self.fold_weights) + 1
-        copies = 1 if problem.terms.entrywise is not None else lanes
+        copies = 0 if is_spread(X) else 1 if problem.terms.entrywise is not None else lanes
         numbers = copies * 1.5 * X.size + 6 * lanes * (problem.y.size + problem.design.size)
         memory.require(int(8 * numbers), f"cross-validation with {lanes - 1} folds")
 
