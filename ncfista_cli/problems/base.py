@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -160,6 +160,10 @@ class ArrayProblem(PosedProblem[Dense]):
     def pack(self, z: Array) -> Solution:
         """The datasets that store the variable."""
         return {"z": z}
+
+    def entry_names(self) -> Any:
+        """The names of the entries of /z, or None."""
+        return self.pack(np.zeros(self.shape)).get("feature_names")
 
     def unpack(self, solution: Solution) -> Array:
         return stored_array(solution, "z", self.shape)

@@ -14,10 +14,11 @@ from ncfista_cli.core.settings import Settings
 from ncfista_cli.core.vectors import Vector
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.base import PosedProblem
+from ncfista_cli.problems.constraint_rows import Block, read_block
 from ncfista_cli.problems.fitted import Fitted
 from ncfista_cli.problems.tuner import Tuner
 from ncfista_cli.specs.base import Spec
-from ncfista_cli.specs.constraints import Block, Constraints, ConstraintSpec
+from ncfista_cli.specs.constraints import Constraints, ConstraintSpec
 from ncfista_cli.specs.tuning import TuningSpec
 from ncfista_cli.strategies.general import general_method
 
@@ -113,7 +114,7 @@ class ConstrainableSpec(ProblemSpec):
         # A plugin may have given this key a meaning of its own.
         parts = self.constraints if isinstance(self.constraints, list) else []
         return [
-            part.block(inputs, "problem.constraints" + f".{index}" * (len(parts) > 1))
+            read_block(part, inputs, "problem.constraints" + f".{index}" * (len(parts) > 1))
             for index, part in enumerate(parts)
             if isinstance(part, ConstraintSpec)
         ]

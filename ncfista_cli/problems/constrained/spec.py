@@ -14,8 +14,8 @@ from ncfista_cli.methods import named_method
 from ncfista_cli.problems.base import ArrayProblem, PosedProblem
 from ncfista_cli.problems.constrained.problem import Constrained
 from ncfista_cli.problems.constrained.rows import Rows, rescaled, stacked, without_huge
+from ncfista_cli.problems.constraint_rows import Block
 from ncfista_cli.problems.functions.user_code import real_array
-from ncfista_cli.specs.constraints import Block
 
 
 def _limits(block: Block, given: Array, shape: tuple[int, int]) -> Array:
@@ -27,7 +27,9 @@ def _limits(block: Block, given: Array, shape: tuple[int, int]) -> Array:
     return without_huge(np.broadcast_to(given.ravel(), count))
 
 
-def _checked(block: Block, size: int) -> Block:
+def _checked(block: Block, size: int, variables: Any) -> Block:
+    if block.ordered is not None:
+        block = block._replace(A=block.ordered(variables))
     A = block.A if block.A.ndim == 2 else block.A.reshape(1, -1)
     if A.shape[1] != size or block.A.ndim > 2:
         raise InputError(
@@ -47,7 +49,8 @@ def constrained(problem: PosedProblem[Any], blocks: Sequence[Block]) -> PosedPro
     if not isinstance(problem, ArrayProblem) or "z" not in (ones := problem.pack(np.ones(problem.shape))):
         raise InputError("constraints need a problem whose variable is one array, z")
     size, factors = math.prod(problem.shape), ones["z"].ravel()
-    blocks = [_checked(block, factors.size) for block in blocks]
+    variables = problem.entry_names()
+    blocks = [_checked(block, factors.size, variables) for block in blocks]
     A = stacked([block.A for block in blocks])
     if not A.shape[0]:
         return problem

@@ -24,11 +24,16 @@ class Quadratic(QuadraticProblem):
     def __init__(self, Q: Matrix, c: Array, constant: float, h: Regularizer, names: Any = None) -> None:
         super().__init__(len(c), h)
         self.Q, self.c, self.constant, self.names = Q, c, constant, names
+        # Those in the header of Q, by which its other arrays are matched.
+        self.column_names: Any = None
         # Kept so that `auto` can tell it from a start that the user chose.
         self.default_start: Dense | None = None
 
     def pack(self, z: Array) -> Solution:
         return {"z": z} if self.names is None else {"z": z, "variable_names": self.names}
+
+    def entry_names(self) -> Any:
+        return self.column_names if self.names is None else self.names
 
     @cached_property
     def hessian(self) -> Matrix:

@@ -7,13 +7,14 @@ from pydantic import Field, model_validator
 
 from ncfista_cli.arrays import Matrix, describe, is_sparse
 from ncfista_cli.core.method import Method, Task
+from ncfista_cli.data.by_name import ByName
 from ncfista_cli.errors import InputError
+from ncfista_cli.problems.constraint_rows import Block
 from ncfista_cli.problems.quadratic import auto
 from ncfista_cli.problems.quadratic.fitted import FittedQuadratic
 from ncfista_cli.problems.quadratic.problem import Quadratic
 from ncfista_cli.problems.spec import ConstrainableSpec, Starter, named, require_shape
 from ncfista_cli.prox import Box, Zero
-from ncfista_cli.specs.constraints import Block
 from ncfista_cli.specs.references import ArrayRef
 from ncfista_cli.specs.regularizers import AnyRegularizer
 
@@ -74,17 +75,20 @@ class QuadraticSpec(ConstrainableSpec):
     def build(self, inputs: "Inputs") -> Quadratic:
         if self.model is not None:
             return self._from_model(inputs)
-        Q = inputs.matrix(self.Q, "problem.Q")
-        size = Q.shape[0]
-        if Q.shape[1] != size:
-            raise InputError(f"problem.Q has shape {describe(Q.shape)}, but it must be square")
-        if self.triangular:
-            Q = _mirrored(Q)
-        c = np.zeros(size) if self.c is None else inputs.vector(self.c, "problem.c")
+        given = inputs.labelled_matrix(self.Q, "problem.Q")
+        size, names = given.values.shape[0], given.row_names if given.col_names is None else given.col_names
+        if given.values.shape[1] != size:
+            raise InputError(f"problem.Q has shape {describe(given.values.shape)}, but it must be square")
+        arrays, c = ByName(inputs, names, "variable"), np.zeros(size)
+        Q = arrays.ordered(given, "problem.Q", axis=0)
+        if self.c is not None:
+            c = arrays.ordered(inputs.labelled_vector(self.c, "problem.c"), "problem.c")
         require_shape("problem.c", c.shape, (size,), f"problem.Q has {size} rows")
         constant = 0.0 if self.constant is None else inputs.scalar(self.constant, "problem.constant")
-        h = Zero() if self.h is None else self.h.build(inputs, "problem.h", (size,))
-        return Quadratic(Q, c, constant, h)
+        h = Zero() if self.h is None else self.h.build(arrays, "problem.h", (size,))
+        problem = Quadratic(_mirrored(Q) if self.triangular else Q, c, constant, h)
+        problem.column_names = names
+        return problem
 
     def auto_method(self, task: Task) -> Method[Any]:
         return auto.choose(task)
