@@ -251,6 +251,44 @@ def test_few_samples_and_a_small_weight_end_lower_than_gradient_steps(tmp_path, 
     assert max(ratios) < 1.0
 
 
+def short_columns(share):
+    """Rare words, and SCAD at this share of the largest slope."""
+    X, y = data(200, 600, 0.03)
+    X, y = 0.1 * X, y - y.mean()
+    return X, y, {"type": "scad", "weight": float(share * np.abs(X.T @ y).max() / 200)}
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("share", [0.3, 0.01])
+def test_scad_on_short_columns_ends_as_low_as_coordinate_descent(tmp_path, share, intercept):
+    from skglm import penalties
+
+    X, y, penalty = short_columns(share)
+    ours = solved(tmp_path, X, y, penalty=penalty, intercept=intercept)
+    peer, columns, z = penalties.SCAD(penalty["weight"], 3.7), X.toarray().T, np.zeros(600)
+    errors, working = -y, np.flatnonzero(np.abs(columns @ y) > 200 * penalty["weight"])
+    for j in np.tile(working, 20):
+        length = columns[j] @ columns[j]
+        move = peer.prox_1d(z[j] - columns[j] @ errors / length, 200 / length, j) - z[j]
+        z[j], errors = z[j] + move, errors + move * columns[j]
+    assert ours.objective <= np.mean(errors**2) / 2 + peer.value(z)
+
+
+def test_jumps_resume_exactly_and_leave_a_given_start_alone(tmp_path):
+    X, y, penalty = short_columns(0.01)
+    path = problem_file(tmp_path, X, y, penalty=penalty)
+    whole, parts = solve_file(path), tmp_path / "parts"
+    for limit in range(1, whole.iterations, 5):
+        assert cli("solve", path, "-o", parts, "--max-iter", limit, "--resume").code == 3
+    assert cli("solve", path, "-o", parts, "--resume").code == 0
+    np.testing.assert_array_equal(read_arrays(parts)["z"], whole.x)
+    X, y, penalty = short_columns(0.3)
+    path = problem_file(tmp_path, X, y, penalty=penalty)
+    assert cli("solve", path, "-o", parts, "--force").code == 0
+    again = solve_file(path, overrides={"start": str(parts)})
+    np.testing.assert_allclose(again.x, read_arrays(parts)["z"], rtol=1e-4)
+
+
 def test_an_impossible_tolerance_stalls(tmp_path):
     result = solve_file(problem_file(tmp_path, *data(30, 8)), tol=1e-30)
     assert result.status == "stalled"

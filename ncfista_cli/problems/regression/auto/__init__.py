@@ -14,14 +14,15 @@ from ncfista_cli.linalg.hessian import LARGEST_DIAGONALISED
 from ncfista_cli.problems.regression.auto.centred import Centred
 from ncfista_cli.problems.regression.auto.class_hessian import class_gram_is_affordable
 from ncfista_cli.problems.regression.auto.hessian import gram_is_affordable, prefers_whole_gram
+from ncfista_cli.problems.regression.auto.jumps import Jumps
 from ncfista_cli.problems.regression.auto.splitting import Splitting
 from ncfista_cli.problems.regression.auto.two_routes import TwoRoutes
 from ncfista_cli.problems.regression.auto.working_set import WorkingSet
-from ncfista_cli.problems.regression.losses import Huber, Tukey
+from ncfista_cli.problems.regression.losses import Huber, Squares, Tukey
 from ncfista_cli.problems.regression.problem import Regression
-from ncfista_cli.prox.entrywise import Entrywise
+from ncfista_cli.prox.concave import Scad
 from ncfista_cli.strategies.general import general_method
-from ncfista_cli.strategies.handover import Handover
+from ncfista_cli.strategies.handover import Handover, Specialised
 
 _PILOT = Settings(tol=1e-3, max_iter=20)
 # The ratio of one weight to the last. A problem with few entries can afford fine stages, and a leap too.
@@ -32,7 +33,7 @@ def choose(task: Task) -> Method[Any]:
     problem = task.oracle.problem
     assert isinstance(problem, Regression)
     if problem.terms.entrywise is not None:
-        return Handover(_on_working_sets(task, problem, problem.terms.entrywise))
+        return Handover(_on_working_sets(WorkingSet(task, problem, problem.terms.entrywise)))
     design = problem.design
     is_affordable = (
         gram_is_affordable(design.X)
@@ -44,17 +45,24 @@ def choose(task: Task) -> Method[Any]:
     return Handover(Splitting(task, problem))
 
 
-def _on_working_sets(task: Task, problem: Regression, penalty: Entrywise) -> Method[Any]:
+def _on_working_sets(leap: WorkingSet) -> Specialised[Any]:
+    problem, strategy = leap.problem, _in_stages(leap) or leap
+    # A weight that cross-validation chose belongs to the minimum that its path led to.
+    may_jump = isinstance(problem.loss, Squares) and problem.model.family is None
+    return Jumps(strategy, leap) if may_jump and isinstance(leap.penalty.concave, Scad) else strategy
+
+
+def _in_stages(leap: WorkingSet) -> Specialised[Any] | None:
     """With a concave penalty, following the weight down mostly ends lower than a single leap."""
-    X, leap = problem.design.X, WorkingSet(task, problem, penalty)
+    task, problem, penalty, X = leap.task, leap.problem, leap.penalty, leap.design.X
     if penalty.concave is None:
-        return leap
+        return None
     if X.size <= _SMALL_PROBLEM:
         return TwoRoutes(WorkingSet(task, problem, penalty, _FINE_STAGE), leap)
     # It gains nothing with many samples a feature, or with columns so short that the penalty only counts.
     bend = 0.1 * penalty.concave.concavity * X.shape[0] * X.shape[1]
     if prefers_whole_gram(X) or squared_norm(X) < bend:
-        return leap
+        return None
     return WorkingSet(task, problem, penalty, _COARSE_STAGE)
 
 

@@ -45,6 +45,9 @@ class WorkingSet(ProximalNewton):
         self._latest = z, Survey.at(self.penalty, z.z[:count], gradient[:count]), gradient
         return self._latest[1:]
 
+    def loss_gradient(self, z: Dense) -> Array:
+        return self._survey(z)[1]
+
     def residual(self, z: Dense) -> float:
         return float(np.hypot(self._survey(z)[0].residual, norm(self.pull(z))))
 
