@@ -6,11 +6,8 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any, Self
 
+from ncfista_cli.core.processes import STOP_SIGNALS
 from ncfista_cli.core.status import Halt, Status
-
-# SIGUSR2 is LSF's notice of the walltime, and SGE's of a kill.
-_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGHUP", "SIGXCPU")
-STOP_SIGNALS: list[signal.Signals] = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 def catch_stop_signals(handler: Callable[[int, FrameType | None], None]) -> dict[int, Any]:

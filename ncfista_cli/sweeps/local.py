@@ -11,12 +11,12 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
-from ncfista_cli.runs.signals import STOP_SIGNALS
+from ncfista_cli.core.processes import STOP_SIGNALS, signals_held
 from ncfista_cli.runs.threads import allocated_cpus, job_cpus
 from ncfista_cli.sweeps.job import Job, Pulse, Watcher
 from ncfista_cli.sweeps.receipt import NOT_RUN, Receipt
@@ -63,19 +63,6 @@ def _work(job: Job, share: int) -> Receipt:
         return execute(job, share, _Worker.current.link)
 
 
-@contextlib.contextmanager
-def _signals_held() -> Iterator[None]:
-    """A process started here inherits the mask, so a signal to the whole job cannot kill it as it starts."""
-    if os.name != "posix":
-        yield
-        return
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
-
-
 class _Slot:
     """A worker process as the sweep sees it, started anew when it has died."""
 
@@ -90,9 +77,9 @@ class _Slot:
             with contextlib.suppress(BrokenProcessPool):
                 return self.pool.submit(_work, job, share)
             self.pool.shutdown()
-        with _signals_held():
+        with signals_held():
             self.pool = ProcessPoolExecutor(1, _CONTEXT, _Worker, (self.stop, self.numbers))
-        with _signals_held():  # Again, because starting the pool's resource tracker lifts part of the mask.
+        with signals_held():  # Again, because starting the pool's resource tracker lifts part of the mask.
             return self.pool.submit(_work, job, share)
 
     def pulse(self) -> Pulse | None:

@@ -1,6 +1,11 @@
 """Linear constraints, against CVXPY, scipy's linear programs and the optimality conditions written out."""
 
 import itertools
+import os
+import select
+import signal
+import subprocess
+import sys
 
 import cvxpy as cp
 import h5py
@@ -10,7 +15,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, linprog
 
 from ncfista_cli import InputError, minimize, prox, solve_file
-from ncfista_cli.problems.constrained.auto import quadratic
+from ncfista_cli.problems.constrained.auto import child, quadratic
 from tests.runs.test_resume import assert_resumes
 from tests.support import ROOT, cli, read_arrays, read_log, sample, write_problem
 
@@ -211,11 +216,37 @@ def test_verify_recomputes_every_condition(z, y, code, tmp_path):
 def test_a_child_process_obeys_the_limits_and_gives_the_same_point(tmp_path, monkeypatch):
     direct = solve_file(sample("portfolio"))
     monkeypatch.setattr(quadratic.Program, "is_quick", False)
-    monkeypatch.setattr(quadratic, "_SHORTEST_WAIT", 1e-3)
+    monkeypatch.setattr(child, "_SHORTEST_WAIT", 1e-3)
     assert solve_file(sample("portfolio"), tmp_path, max_iter=1).status == "max_iter"
     resumed = solve_file(sample("portfolio"), tmp_path, resume=True)
     assert "PIQP" in read_log(tmp_path)["strategy"]
     np.testing.assert_equal(resumed.solution, direct.solution)
+
+
+def test_a_signal_to_the_whole_job_is_no_failure_of_the_child(tmp_path, monkeypatch):
+    monkeypatch.setattr(quadratic.Program, "is_quick", False)
+    result = child.Child.result
+
+    def signalled(self):
+        self.process.send_signal(signal.SIGTERM)
+        signal.raise_signal(signal.SIGTERM)
+        return result(self)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(child.Child, "result", signalled)
+        assert solve_file(sample("portfolio"), tmp_path).status == "interrupted"
+    assert "Lagrangian" not in read_log(tmp_path)["strategy"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a process with its parent")
+def test_a_child_does_not_outlive_a_killed_run(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    work = f"pipe = open({str(pipe)!r}, 'w'); import time; time.sleep(60)"
+    code = f"from {child.__name__} import Child; child = Child(exec, {work!r}, {{}}); input()"
+    with subprocess.Popen([sys.executable, "-c", code], stdin=subprocess.PIPE) as run, pipe.open() as held:
+        run.kill()
+        # The pipe ends when the child does.
+        assert select.select([held], [], [], 30)[0]
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ _PROGRAMS: "weakref.WeakKeyDictionary[Constrained, quadratic.Program | None]" = 
 def _program(problem: Constrained) -> quadratic.Program | None:
     if problem not in _PROGRAMS:
         base, whole = problem.base, Polyhedron.of(problem)
-        fits = isinstance(base, Quadratic) and whole.is_all_of_h and np.all(whole.lower <= whole.upper)
+        fits = whole.is_all_of_h and np.all(whole.lower <= whole.upper)
         _PROGRAMS[problem] = quadratic.Program(base, whole) if fits and isinstance(base, Quadratic) else None
     return _PROGRAMS[problem]
 

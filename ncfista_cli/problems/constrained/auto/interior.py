@@ -1,11 +1,6 @@
-"""A convex quadratic program: PIQP's interior-point method, then Newton steps that land on the limits.
-
-Neither can be interrupted, so for a large problem this file runs as a process of its own.
-"""
+"""A convex quadratic program: PIQP's interior-point method, then Newton steps that land on the limits."""
 
 import math
-import pickle
-import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -203,9 +198,5 @@ def candidates(H: Matrix, c: Array, whole: Polyhedron, attempt: int) -> Iterator
 
 
 def solved(problem: Constrained, H: Matrix, c: Array, whole: Polyhedron, attempt: int) -> Judged:
-    return problem.best_of(candidates(H, c, whole, attempt))
-
-
-if __name__ == "__main__":
     with np.errstate(all="ignore"):
-        pickle.dump(solved(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+        return problem.best_of(candidates(H, c, whole, attempt))

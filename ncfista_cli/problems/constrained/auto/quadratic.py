@@ -1,13 +1,6 @@
 """The strategies for a quadratic whose h is a box or the simplex."""
 
 import math
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
-import time
-import weakref
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +16,7 @@ from ncfista_cli.core.vectors import Dense, Vector
 from ncfista_cli.linalg.krylov import probes, ritz_pairs
 from ncfista_cli.problems.constrained.auto import interior
 from ncfista_cli.problems.constrained.auto.active_set import Endless, Faces
+from ncfista_cli.problems.constrained.auto.child import Child
 from ncfista_cli.problems.constrained.polyhedron import (
     Polyhedron,
     flat_ray,
@@ -40,8 +34,6 @@ _MOST_VARIABLES, _MOST_ROWS = 400, 4000
 _QUICK_WORK, _DENSE_SPEED = 2e9, 3.0
 _LANCZOS_STEPS = 60
 _ATTEMPTS = 4
-# Seconds. The waits for a child process grow with its age, so that it never uses up the iterations.
-_SHORTEST_WAIT = 0.25
 _MOVES_A_STEP, _MOST_STEPS = 200, 100
 _ROUNDING = "rounding error leaves no further progress; ask for a looser tolerance"
 
@@ -176,7 +168,7 @@ class InteriorPoint(_Direct):
     """An iteration is one whole solve, or a wait for the process that makes it."""
 
     strategy = "PIQP's interior-point method, then Newton steps on the active rows"
-    _child: "subprocess.Popen[bytes] | None" = None
+    _child: Child[Judged] | None = None
 
     def _solved(self, state: State) -> Judged | None:
         """None while the process is at work."""
@@ -184,29 +176,13 @@ class InteriorPoint(_Direct):
         arguments = self.problem, program.H, program.c, program.whole, state.steps
         if program.is_quick:
             return interior.solved(*arguments)
-        if self._child is None:
-            with tempfile.TemporaryFile() as file:
-                pickle.dump(arguments, file)
-                file.seek(0)
-                self._child = subprocess.Popen(
-                    [sys.executable, "-P", "-m", interior.__name__],
-                    stdin=file,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                    env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                )
-            self._began = time.monotonic()
-            weakref.finalize(self, _end, self._child)
+        child, self._child = self._child or Child(interior.solved, *arguments), None
         try:
-            answer = self._child.communicate(
-                timeout=min(_SHORTEST_WAIT + 0.01 * (time.monotonic() - self._began), 9)
-            )[0]
-        except subprocess.TimeoutExpired:
-            return None
-        has_failed, self._child = self._child.returncode != 0, None
-        if has_failed:  # Most likely the factors did not fit in memory.
-            raise GiveUp(state.point.settled())
-        judged: Judged = pickle.loads(answer)
+            judged = child.result()
+        except ChildProcessError:  # Most likely the factors did not fit in memory.
+            raise GiveUp(state.point.settled()) from None
+        if judged is None:
+            self._child = child
         return judged
 
     def step(self, state: State) -> Step:
@@ -225,8 +201,3 @@ class InteriorPoint(_Direct):
             return self._on_the_way(state.point)
         state.error, state.point = error, point
         return self._report(point, found)
-
-
-def _end(child: "subprocess.Popen[bytes]") -> None:
-    with child:
-        child.kill()
