@@ -92,9 +92,11 @@ class Checker:
             raise halt
         if fault := self.problem.gradient_fault(latest.point()):
             raise stalled(fault)
-        for step in [best] if latest is best else [best, latest]:
-            if self.passes(checked := self.check(step.point(), thorough=True)):
-                return checked
+        if self.passes(at_best := self.check(best.point(), thorough=True)):
+            return at_best
+        if latest is not best and self.passes(at_latest := self.check(latest.point(), thorough=True)):
+            return at_latest
         if origin := self._origin_beyond(best.point()):
             return origin
+        halt.checked = at_best
         raise halt

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,6 +102,7 @@ class Driver:
         self.conclusion: Step | None = None
         # Asked within a long step, when no observer has its turn. It may raise Halt.
         self.stop: Callable[[], None] = lambda: None
+        self._step_began = math.inf
 
     def run(
         self, observers: Sequence[Observer] = (), on_halt: Callable[[Progress], None] | None = None
@@ -114,9 +115,8 @@ class Driver:
             except Halt as halt:
                 if on_halt is not None:
                     on_halt(self.progress)
-                checked = self._checker.check(
-                    self.progress.best.point(), thorough=halt.status is Status.STALLED
-                )
+                best, has_stalled = self.progress.best, halt.status is Status.STALLED
+                checked = halt.checked or self._checker.check(best.point(), thorough=has_stalled)
                 is_far = checked.certificate.relative_residual > self.rule.poor
                 named_step = None if self.settings.method == AUTO else self._latest.step_size
                 return self._result(
@@ -161,22 +161,20 @@ class Driver:
         progress = self.progress
         while True:
             try:
-                checked = self._iterate(observers, limit, cutoff)
+                with self._taking_breaks():
+                    checked = self._iterate(observers, limit, cutoff)
             except Halt as halt:
                 checked = self._checker.despite(halt, progress.best, self._latest)
             if checked is None:
                 return None
             point, certificate = checked.point, checked.certificate
-            if (
-                lower := self.method.way_down(progress.state, point, certificate.residual, progress.k)
-            ) is None:
+            lower = self.method.way_down(progress.state, point, certificate.residual, progress.k)
+            if lower is None:
                 break
             progress.restarts += 1
             self._go_on_from(lower)
-        self.conclusion, progress.has_converged = (
-            Step(point, certificate.objective, certificate.residual),
-            True,
-        )
+        self.conclusion = Step(point, certificate.objective, certificate.residual)
+        progress.has_converged = True
         for observer in observers:
             # A request to stop comes too late to spoil a finished run.
             with contextlib.suppress(Halt):
@@ -186,8 +184,12 @@ class Driver:
     def _iterate(self, observers: Sequence[Observer], limit: int, cutoff: float) -> Checked | None:
         progress, checker = self.progress, self._checker
         while True:
-            self._enforce_limits(limit)
-            step = self._latest = self._step(limit)
+            if progress.k >= limit:
+                raise Halt(Status.MAX_ITER, f"the limit of {limit} iterations was reached")
+            self._step_began = time.perf_counter()
+            self._enforce_time_limit()
+            step = self._latest = self.method.step(progress.state)
+            self._step_began = math.inf
             self._record(step)
             if step.complete and step.objective >= cutoff and step.v_norm <= _ROUGHLY * self._aim.residual:
                 return None
@@ -199,24 +201,21 @@ class Driver:
             for observer in observers:
                 observer(progress, step)
 
-    def _step(self, limit: int) -> Step:
-        began = time.perf_counter()
-
+    @contextlib.contextmanager
+    def _taking_breaks(self) -> Iterator[None]:
         def on_break() -> None:
-            # A step that is soon done is worth finishing.
-            if time.perf_counter() - began > _LONG_STEP:
-                self._enforce_limits(limit)
+            # A step that is soon done is worth finishing, and so is a check.
+            if time.perf_counter() - self._step_began > _LONG_STEP:
+                self._enforce_time_limit()
                 self.stop()
 
         token = ON_BREAK.set(on_break)
         try:
-            return self.method.step(self.progress.state)
+            yield
         finally:
             ON_BREAK.reset(token)
 
-    def _enforce_limits(self, most_iterations: int) -> None:
-        if self.progress.k >= most_iterations:
-            raise Halt(Status.MAX_ITER, f"the limit of {most_iterations} iterations was reached")
+    def _enforce_time_limit(self) -> None:
         seconds = self.settings.time_limit
         if seconds is not None and time.perf_counter() - self._began >= seconds:
             raise Halt(Status.TIME_LIMIT, f"the limit of {seconds:g} seconds was reached")

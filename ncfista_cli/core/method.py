@@ -77,6 +77,9 @@ class Method(ABC, Generic[S]):
     checkpoint continues with the same iterates.
     """
 
+    # How `auto` looks for a point below a stationary one, given its residual and the run's iterations.
+    off_saddle: Callable[[Oracle, Vector, float, int], Vector | None] | None = None
+
     def __init__(self, task: Task) -> None:
         self.task = task
         self.oracle = task.oracle
@@ -98,6 +101,8 @@ class Method(ABC, Generic[S]):
 
     def way_down(self, state: S, point: Vector, residual: float, iterations: int) -> Vector | None:
         """A lower point than this stationary one, from which to go on. Only `auto` looks for one."""
+        if self.off_saddle and self.oracle.problem.may_be_saddle(point) and not self.rules_out_saddle(state):
+            return self.off_saddle(self.oracle, point, residual, iterations)
         return None
 
     def recognises(self, state: object) -> bool:

@@ -25,6 +25,10 @@ class Settings:
     seed: int = 0
     search: int = 0
 
+    @property
+    def declares_convex(self) -> bool:
+        return 0.0 in (self.m, self.m0)
+
 
 @dataclass(frozen=True)
 class Defaults:

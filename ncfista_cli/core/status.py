@@ -1,6 +1,7 @@
 """How a run can end."""
 
 from enum import StrEnum
+from typing import Any
 
 
 class Status(StrEnum):
@@ -15,6 +16,9 @@ class Status(StrEnum):
 
 class Halt(Exception):
     """Raised inside a step that cannot be completed. The method's state must be as it was before."""
+
+    # The final check of the best point, once it has been paid for.
+    checked: Any = None
 
     def __init__(self, status: Status, reason: str) -> None:
         super().__init__(reason)

@@ -59,9 +59,8 @@ class Handover(Method[Stage]):
         return self.first.recognises(state.special) or self.second.recognises(state.general)
 
     def way_down(self, state: Stage, point: Vector, residual: float, iterations: int) -> Vector | None:
-        if state.special is not None:
-            return None
-        return self.second.way_down(state.general, point, residual, iterations)
+        lower = state.general and self.second.way_down(state.general, point, residual, iterations)
+        return lower or super().way_down(state, point, residual, iterations)
 
     def rules_out_saddle(self, state: Stage) -> bool:
         if state.special is not None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.arrays import Array, norm
-from ncfista_cli.core.method import Method, MethodFactory, Step, Task
+from ncfista_cli.core.method import Method, MethodFactory, Task
 from ncfista_cli.core.oracle import ROUNDING_LEVEL, Oracle
 from ncfista_cli.core.vectors import Dense, Vector
 from ncfista_cli.errors import InputError
@@ -126,8 +126,7 @@ def _scale(oracle: Oracle, centre: Dense, direction: Array) -> tuple[float, floa
     return length, stiffness
 
 
-def lower_point(oracle: Oracle, centre: Dense, residual: float, iterations: int) -> Dense | None:
-    """A point below a stationary one, if that is a saddle or a maximum."""
+def _lower_point(oracle: Oracle, centre: Dense, residual: float, iterations: int) -> Dense | None:
     form, gradient = oracle.problem.array_form(), oracle.grad(centre)
     assert form is not None and isinstance(gradient, Dense)
     random = np.random.default_rng(0).standard_normal(centre.z.shape)
@@ -151,39 +150,22 @@ def lower_point(oracle: Oracle, centre: Dense, residual: float, iterations: int)
     return None
 
 
-class _LeavingSaddles(Method[Any]):
-    def __init__(self, inner: Method[Any]) -> None:
-        super().__init__(inner.task)
-        self.inner = inner
-
-    def inputs(self) -> dict[str, Any]:
-        return self.inner.inputs()
-
-    def start(self, z0: Vector) -> Any:
-        return self.inner.start(z0)
-
-    def step(self, state: Any) -> Step:
-        return self.inner.step(state)
-
-    def recognises(self, state: object) -> bool:
-        return self.inner.recognises(state)
-
-    def way_down(self, state: Any, point: Vector, residual: float, iterations: int) -> Vector | None:
-        if not self.oracle.problem.may_be_saddle(point) or self.inner.rules_out_saddle(state):
-            return None
-        assert isinstance(point, Dense)
-        try:
-            return lower_point(self.oracle, point, residual, iterations)
-        except InputError:
-            # No method asked for these points, so a failure there says nothing against the user's code.
-            return None
+def lower_point(oracle: Oracle, centre: Vector, residual: float, iterations: int) -> Dense | None:
+    """A point below a stationary one, if that is a saddle or a maximum."""
+    assert isinstance(centre, Dense)
+    try:
+        return _lower_point(oracle, centre, residual, iterations)
+    except InputError:
+        # No method asked for these points, so a failure there says nothing against the user's code.
+        return None
 
 
 def leaving_saddles(make_strategy: MethodFactory) -> MethodFactory:
     """`auto`: the strategy, and a look for a way down before it stops on a problem that may be nonconvex."""
 
     def make(task: Task) -> Method[Any]:
-        is_declared_convex = 0.0 in (task.settings.m, task.settings.m0)
-        return make_strategy(task) if is_declared_convex else _LeavingSaddles(make_strategy(task))
+        strategy = make_strategy(task)
+        strategy.off_saddle = None if task.settings.declares_convex else lower_point
+        return strategy
 
     return make

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime, rosen, rosen_der
 
 from ncfista_cli import minimize, prox, solve_file
+from ncfista_cli.core.checking import Checker
+from ncfista_cli.core.status import stalled
 from tests.support import cli, read_log, write_problem
 
 RNG = np.random.default_rng(0)
@@ -187,3 +189,20 @@ def test_a_triangular_q_is_warned_of_and_can_be_mirrored(tmp_path):
     assert_allclose(mirrored.x, np.linalg.solve(Q, -c), rtol=1e-5)
     assert not mirrored.warnings
     assert cli("check", write_problem(tmp_path, keys | {"Q": Q, "triangular": True})).code == 2
+
+
+def test_a_stall_is_checked_once_at_its_best_point(monkeypatch):
+    checks, check = [], Checker.check
+
+    def counted(self, point, *, thorough):
+        checks.append(point)
+        return check(self, point, thorough=thorough)
+
+    def stuck(self, state):
+        raise stalled("no step")
+
+    monkeypatch.setattr(Checker, "check", counted)
+    monkeypatch.setattr("ncfista_cli.methods.adaptive.Adaptive.step", stuck)
+    result = minimize(np.sum, np.ones_like, [1.0], method="ad")
+    assert (result.status, result.objective) == ("stalled", 1.0)
+    assert len(checks) == 1

@@ -13,7 +13,6 @@ from ncfista_cli.core.oracle import Oracle
 from ncfista_cli.core.settings import AUTO
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense, Vector
-from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.eigen import spectrum_ends
 from ncfista_cli.problems.constrained.polyhedron import infeasible, require_bounded, require_feasible
 from ncfista_cli.problems.constrained.problem import Around, Constrained, Paired
@@ -144,16 +143,12 @@ class AugmentedLagrangian(Method[State]):
         """Stiff penalties leave negative curvature only along the constraints."""
         assert isinstance(point, Dense)
         settings, objective, y = self.task.settings, self.oracle.phi(point), self.problem.multipliers(point)
-        is_convex = 0.0 in (settings.m, settings.m0) or not self.problem.base.may_be_saddle(point)
+        is_convex = settings.declares_convex or not self.problem.base.may_be_saddle(point)
         # Where the penalties were not stiff enough, the last way down has led back here.
         if settings.method != AUTO or is_convex or objective + 1e-8 * abs(objective) >= state.saddle:
             return None
         oracle = self._oracle(Augmented(self.problem, y, 10.0 * state.penalties))
-        try:
-            lower = lower_point(oracle, Dense(point.z), residual, max(iterations, 8 * len(y)))
-        except InputError:
-            # No method asked for these points, so a failure there says nothing against the user's code.
-            return None
+        lower = lower_point(oracle, Dense(point.z), residual, max(iterations, 8 * len(y)))
         return lower and Paired(lower.z, multipliers=y, saddle=objective)
 
     def _oracle(self, augmented: Augmented) -> Oracle:
