@@ -138,3 +138,39 @@ def test_minimize_follows_the_same_iterates_as_a_problem_file():
         lambda z: z @ Q @ z / 2 + c @ z, lambda z: Q @ z + c, [0, 0, 0], prox.Box(-1, 1), "ad", 1e-7
     )
     np.testing.assert_allclose(result.history["objective"], from_file.history["objective"], rtol=1e-9)
+
+
+class PositiveL1(prox.L1):
+    def prox(self, w, step):
+        return np.maximum(super().prox(w, step), 0.0)
+
+
+class SmallNuclearNorm(prox.NuclearNorm):
+    """The nuclear norm of a matrix whose singular values are at most 1."""
+
+    def prox(self, w, step):
+        left, values, right = np.linalg.svd(super().prox(w, step))
+        return left * np.minimum(values, 1.0) @ right
+
+
+@pytest.mark.parametrize(
+    ("h", "target", "expected"),
+    [
+        (PositiveL1(0.5), np.array([3.0, -2.0]), [2.5, 0.0]),
+        (SmallNuclearNorm(0.5), np.diag([3.0, 0.75]), np.diag([1.0, 0.25])),
+    ],
+)
+def test_a_subclass_with_another_prox_inherits_nothing_that_the_old_one_implies(h, target, expected):
+    result = minimize(*distance_to(target), np.zeros_like(target), h)
+    assert result.converged
+    np.testing.assert_allclose(result.x, expected, atol=1e-6)
+
+
+def test_a_users_set_within_a_product_holds_from_the_start():
+    h = prox.Product([(1, UnitBox()), (1, prox.Zero())])
+    assert minimize(*distance_to(5.0), [5, 5], h, max_iter=0).x.tolist() == [1, 5]
+
+
+def test_a_fault_is_placed_in_the_users_code_and_not_in_ours():
+    with pytest.raises(InputError, match=r"f raised AttributeError.*test_api\.py, line"):
+        minimize(lambda z: prox.Simplex().prox("z", 1.0), np.ones_like, [1.0])

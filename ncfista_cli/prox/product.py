@@ -37,6 +37,10 @@ class Product(Regularizer):
         start, self._size = self._size, self._size + math.prod(shape)
         self._blocks.append((slice(start, self._size), shape, h))
 
+    @property
+    def blocks(self) -> list[tuple[tuple[int, ...], Regularizer]]:
+        return [(shape, h) for _, shape, h in self._blocks]
+
     def _split(self, z: Array) -> Iterator[tuple[Regularizer, Array]]:
         self.check_shape(z.shape)
         flat = z.ravel()

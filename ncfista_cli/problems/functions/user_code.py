@@ -1,6 +1,7 @@
 """Calling a user's code, so that whatever goes wrong in it comes out as one clear message."""
 
 import math
+import os
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -11,9 +12,10 @@ import numpy as np
 from ncfista_cli.arrays import Array, describe, norm
 from ncfista_cli.errors import InputError
 from ncfista_cli.prox.base import VANISHING_STEP, Regularizer
+from ncfista_cli.prox.product import Product
 from ncfista_cli.prox.separable import Separable
 
-_PACKAGE = str(Path(__file__).parents[1])
+_PACKAGE = f"{Path(__file__).parents[2]}{os.sep}"
 
 
 def failure_report(what: str, error: BaseException) -> InputError:
@@ -122,6 +124,12 @@ class _UsersRegularizer(Regularizer):
 
     def __init__(self, h: Regularizer) -> None:
         self._h, self.spreads_rounding = h, not isinstance(h, Separable)
+        # What was written for the prox or the value of a base class may not hold once they are overridden.
+        self._offers: set[str] = set()
+        for cls in type(h).__mro__:
+            self._offers |= vars(cls).keys()
+            if vars(cls).keys() & {"prox", "value"}:
+                break
 
     def value(self, z: Array) -> float:
         return one_number(call("h.value", self._h.value, z.copy()), "h.value")
@@ -130,7 +138,7 @@ class _UsersRegularizer(Regularizer):
         return shaped_like(w, call("h.prox", self._h.prox, w.copy(), step), "h.prox")
 
     def prox_with_value(self, w: Array, step: float) -> tuple[Array, float]:
-        if type(self._h).prox_with_value is Regularizer.prox_with_value:
+        if "prox_with_value" not in self._offers:
             y, value = super().prox_with_value(w, step)
         else:
             y, value = call("h.prox_with_value", self._h.prox_with_value, w.copy(), step)
@@ -152,11 +160,13 @@ class _UsersRegularizer(Regularizer):
         return None if least is None else shaped_like(z, least, "h.least_norm")
 
     def residual(self, z: Array, gradient: Array) -> float | None:
+        if not self._offers & {"residual", "least_norm"}:
+            return None
         residual = call("h.residual", self._h.residual, z.copy(), gradient.copy())
         return None if residual is None else one_number(residual, "h.residual")
 
     def violation(self, z: Array) -> float:
-        if type(self._h).violation is not Regularizer.violation:
+        if "violation" in self._offers:
             return one_number(call("h.violation", self._h.violation, z.copy()), "h.violation")
         nearest = self.prox(z, VANISHING_STEP)
         distance = norm(nearest - z)
@@ -171,4 +181,6 @@ def guarded(h: Any) -> Regularizer:
     """A built-in h as it is, and any other behind checks of what it returns."""
     if not isinstance(h, Regularizer):
         raise InputError(f"h must be an instance of prox.Regularizer, such as prox.Simplex(), not {h!r}")
+    if type(h) is Product:
+        return Product([(shape, guarded(part)) for shape, part in h.blocks])
     return h if type(h).__module__.startswith("ncfista_cli.") else _UsersRegularizer(h)
