@@ -32,7 +32,7 @@ def _best(text: str | None, plan: "Sweep") -> "BestSpec | None":
 
     if text is not None:
         return validate(BestOption, {"best": text}, lambda _: f"--best {text}").best
-    by_objective = BestSpec(metric="objective", direction="min")
+    by_objective = BestSpec(metric="objective", direction=None)
     return plan.spec.best or (by_objective if plan.solves_one_problem else None)
 
 
@@ -134,9 +134,9 @@ def sweep(
         + [*plan.spec.grid]
         + [SEED_KEY] * bool(seeds)
     )
-    show(*report_lines(ending.rows, criterion, varied, directory))
+    show(*report_lines(*ending.summary, varied, directory))
     if ending.exit_code > 128:
         tell("interrupted; the same command resumes the sweep")
     elif criterion and not shard:
-        check_metric(ending.rows, criterion)
+        check_metric(ending.summary.rows, criterion)
     raise typer.Exit(ending.exit_code)

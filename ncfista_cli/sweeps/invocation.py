@@ -12,7 +12,7 @@ from ncfista_cli.runs.signals import StopSignals
 from ncfista_cli.sweeps.job import Job, Pulse, Watcher
 from ncfista_cli.sweeps.receipt import PENDING, Receipt
 from ncfista_cli.sweeps.spec import BestSpec
-from ncfista_cli.sweeps.summary import SUMMARY_NAME, Row, summary_rows, write_summary
+from ncfista_cli.sweeps.summary import SUMMARY_NAME, Summary, summary_rows, write_summary
 
 _SUMMARY_SECONDS = 60.0
 # The sweep's exit code is the first of these that any of its runs has.
@@ -37,7 +37,7 @@ Display = Callable[[Sequence[str], Mapping[str, Receipt]], AbstractContextManage
 @dataclass(frozen=True)
 class Ending:
     # Of the whole sweep, other shards included.
-    rows: list[Row]
+    summary: Summary
     exit_code: int
 
 
@@ -69,7 +69,7 @@ class _Invocation:
     def should_stop(self) -> bool:
         return self.signals.received is not None
 
-    def summarise(self) -> list[Row]:
+    def summarise(self) -> Summary:
         return write_summary(self.jobs, self.receipts, self.best)
 
     def exit_code(self) -> int:
@@ -103,5 +103,5 @@ def run_sweep(
                 if to_do:
                     backend(to_do, invocation)
             finally:
-                rows = invocation.summarise()
-        return Ending(rows, invocation.exit_code())
+                summary = invocation.summarise()
+        return Ending(summary, invocation.exit_code())

@@ -28,6 +28,7 @@ class Run:
     # A hash of the settings that result, with the folder that their relative paths start at.
     request: str
     starts_at_random: bool
+    is_tuned: bool
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class Sweep:
     def solves_one_problem(self) -> bool:
         """Whether the runs' objectives can be compared."""
         varied = [key for key, values in self.spec.grid.items() if len(values) > 1]
+        # The seed draws the folds, and so decides a penalty that is left open.
+        has_seeds = SEED_KEY in varied or len(self.spec.seeds or ()) > 1
+        if has_seeds and any(run.is_tuned for run in self.runs):
+            return False
         is_one_file = len({run.path for run in self.runs}) == 1
         return is_one_file and all(key.split(".")[0] in ("solver", "start") for key in varied)
 
@@ -119,7 +124,15 @@ class _Planner:
             raise InputError(f"{self.document.path}, applied to {problem}: {error}") from None
         spec = validate(ProblemFileSpec, data, where)
         request = digest([str(path), spec.model_dump(mode="json")])
-        return Run(run_name(problem, point), problem, path, overrides, request, spec.start == "random")
+        return Run(
+            run_name(problem, point),
+            problem,
+            path,
+            overrides,
+            request,
+            spec.start == "random",
+            spec.problem.is_tuned,
+        )
 
     def runs(self) -> list[Run]:
         files = self._problem_files()

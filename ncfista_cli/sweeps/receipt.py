@@ -45,6 +45,8 @@ class Receipt:
     # A hash of the code of the --plugin files.
     plugins: str = ""
     stamps: Stamps = field(default_factory=dict)
+    # Whether the objective is one that its model maximises.
+    maximises: bool = False
 
     @property
     def is_final(self) -> bool:

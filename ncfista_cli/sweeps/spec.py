@@ -41,7 +41,7 @@ class BestSpec(Spec):
 
     metric: str = Field(min_length=1, description="a numeric column of summary.csv, such as test_rmse")
     direction: Annotated[Literal["min", "max"], AnyCase] | None = Field(
-        None, description="by default max for an accuracy or an explained variance, and otherwise min"
+        None, description="by default max for an accuracy, an explained variance or a model's maximum"
     )
 
     @property

@@ -5,7 +5,7 @@ import csv
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ncfista_cli.errors import InputError, suggestion
 from ncfista_cli.store.csv_table import VERSION_COLUMN, write_csv
@@ -93,18 +93,27 @@ def _our_turn(directory: Path) -> Iterator[None]:
         yield
 
 
-def write_summary(jobs: Sequence[Job], own: Mapping[str, Receipt], best: BestSpec | None) -> list[Row]:
+class Summary(NamedTuple):
+    rows: list[Row]
+    # What the best run was chosen by.
+    best: BestSpec | None
+
+
+def write_summary(jobs: Sequence[Job], own: Mapping[str, Receipt], best: BestSpec | None) -> Summary:
     """A row for every run of the sweep. `own` holds the receipts that this process has at hand.
 
     Shards read the others' receipts and write under one lock, so the last to finish leaves all of them.
     """
     directory = jobs[0].shared.directory
     with _our_turn(directory):
-        rows = [_row(job, own.get(job.run.name) or job.standing()) for job in jobs]
+        receipts = [own.get(job.run.name) or job.standing() for job in jobs]
+        rows = list(map(_row, jobs, receipts))
+        if best and best.metric == "objective" and any(receipt.maximises for receipt in receipts):
+            best = best.model_copy(update={"direction": best.direction or "max"})
         if best and (winner := best_row(rows, best)):
             winner["best"] = 1
         header = [*dict.fromkeys(name for row in rows for name in row if name not in _LAST), *_LAST]
         cells = ([row.get(name) for name in header] for row in rows)
         table = [[as_text(cell) if isinstance(cell, list | dict) else cell for cell in row] for row in cells]
         write_csv(directory / SUMMARY_NAME, header, table, SUMMARY_VERSION)
-    return rows
+    return Summary(rows, best)

@@ -126,6 +126,7 @@ def _solve(job: Job, share: int, link: Link) -> Receipt:
         job.run.request,
         shared.plugin_code,
         stamps | stamps_of([output.log, output.solution]),
+        instance.problem.sense < 0.0,
     )
     receipt.write(job.directory)
     # As it is stored, with null for NaN and plain Python numbers.

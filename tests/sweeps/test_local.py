@@ -168,3 +168,15 @@ def test_terminal_gets_a_live_table(tmp_path):
             process.send_signal(signal.SIGINT)
         assert "pending" in process.communicate(timeout=120)[0]
     assert process.returncode == 130
+
+
+def test_the_best_run_of_a_model_that_maximises_is_the_highest(tmp_path):
+    model = "max\n obj: [ 2 x^2 ] / 2\nst\n room: x <= 2\nbounds\n x >= -1\nend\n"
+    (tmp_path / "m.lp").write_text(model)
+    (tmp_path / "p.yaml").write_text("problem: {type: quadratic, model: m.lp}")
+    file = write_sweep(tmp_path, "p.yaml", grid={"start": [[-0.5], [0.5]]})
+    assert "the highest" in cli("sweep", file, "-o", tmp_path / "out", "-j", 1).out
+    assert [(float(row["objective"]), row["best"]) for row in summary(tmp_path / "out")] == [
+        (1, ""),
+        (4, "1"),
+    ]

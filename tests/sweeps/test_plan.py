@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from ncfista_cli.sweeps.plan import load_sweep
 from tests.support import ROOT, cli, sample
 from tests.sweeps.helpers import write_sweep
 
@@ -75,3 +76,11 @@ def test_mistake_is_named_before_anything_runs(text, flags, cause, tmp_path):
 def test_wrong_file(tmp_path):
     assert "this is a problem file" in cli("sweep", sample("nmf"), "-o", tmp_path).err
     assert "no problem file matches" in cli("sweep", write_sweep(tmp_path, "absent*.yaml")).err
+
+
+@pytest.mark.parametrize(("weight", "is_one_problem"), [(0.1, True), ("auto", False)])
+def test_seeds_that_choose_the_penalty_are_not_ranked(tmp_path, weight, is_one_problem):
+    keys = f"type: regression, X: X.csv, y: y.csv, loss: squares, penalty: {{type: l1, weight: {weight}}}"
+    (tmp_path / "p.yaml").write_text(f"problem: {{{keys}}}")
+    (tmp_path / "sweep.yaml").write_text("problem: p.yaml\nseeds: 2")
+    assert load_sweep(tmp_path / "sweep.yaml", {}).solves_one_problem == is_one_problem
