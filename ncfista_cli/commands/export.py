@@ -36,11 +36,11 @@ def export(
 ) -> None:
     """Write the answer as a labelled table."""
     from ncfista_cli.plugins import load_plugins
-    from ncfista_cli.store.tables import check_table
+    from ncfista_cli.store.tables import check_suffix
     from ncfista_cli.sweeps.finding import one_run
 
     if output is not None:
-        check_table(output)
+        check_suffix(output)
     load_plugins(plugins or [])
     run = one_run(directory)
     fitted, training = run.fitted_class(run.solution()), run.training(problem)
@@ -62,7 +62,6 @@ def deliver(
     from ncfista_cli.display.text import tell, warn
     from ncfista_cli.runs.stored import check_output
     from ncfista_cli.store.atomic import make_directory
-    from ncfista_cli.store.csv_table import write_csv
     from ncfista_cli.store.tables import write_table
     from ncfista_cli.sweeps.summary import SUMMARY_NAME
 
@@ -76,12 +75,15 @@ def deliver(
         warn([f"the run ended with {run.log['status']}, so these come from an unconverged point"])
     known = run.log.get("warnings", [])
     warn([*(warning for inputs in read for warning in inputs.warnings if warning not in known), *table.notes])
-    csv_version = None if table.is_matrix else TABLE_VERSION
     if output is None:
-        show_csv(table.header, table.rows, csv_version)
+        show_csv(table.header, table.rows, None if table.is_matrix else TABLE_VERSION)
         return
     make_directory(output.parent)
-    if output.suffix.lower() in (".xlsx", ".parquet"):
-        write_table(output, table.header, table.rows, TABLE_VERSION, n_rows=table.n_rows)
-    else:
-        write_csv(output, table.header, table.rows, csv_version)
+    write_table(
+        output,
+        table.header,
+        table.rows,
+        TABLE_VERSION,
+        n_rows=table.n_rows,
+        version_column=not table.is_matrix,
+    )

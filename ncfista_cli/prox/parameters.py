@@ -75,13 +75,6 @@ class PerEntry:
     def like(self, z: Array) -> float | Array:
         return self.flat if isinstance(self.flat, float) else self.flat.reshape(z.shape)
 
-    def at(self, indices: Any) -> float | Array:
-        """The values at these flat entries. An empty selection needs none, so 0 stands in."""
-        if isinstance(self.flat, float):
-            return self.flat
-        chosen: Array = self.flat[indices]
-        return chosen if chosen.size else 0.0
-
     def check_shape(self, shape: tuple[int, ...]) -> None:
         if not isinstance(self.flat, float):
             check_fits(self.name, self.shape, shape)

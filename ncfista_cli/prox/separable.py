@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ncfista_cli.arrays import Array, Indices, inner, norm
+from ncfista_cli.arrays import Array, inner, norm
 from ncfista_cli.errors import InputError
 from ncfista_cli.prox.base import Regularizer
 from ncfista_cli.prox.entrywise import Entrywise
@@ -33,10 +33,6 @@ class Separable(Regularizer):
     @abstractmethod
     def least_norm(self, z: Array, gradient: Array) -> Array:
         """As a new array."""
-
-    def restricted(self, indices: Indices) -> "Separable":
-        """h on these entries of the flattened variable. Override it if hᵢ depends on i."""
-        return self
 
     def residual(self, z: Array, gradient: Array) -> float:
         return norm(self.least_norm(z, gradient))
@@ -87,9 +83,6 @@ class Box(Separable):
         least = np.where(z <= self._lower.like(z), np.minimum(gradient, 0.0), gradient)
         return np.where(z >= self._upper.like(z), np.maximum(least, 0.0), least)
 
-    def restricted(self, indices: Indices) -> "Box":
-        return Box(self._lower.at(indices), self._upper.at(indices))
-
     def violation(self, z: Array) -> float:
         size = float(np.abs(z).max())
         if not math.isfinite(size):
@@ -113,9 +106,6 @@ class NonNegative(Box):
     def least_norm(self, z: Array, gradient: Array) -> Array:
         return np.where(z <= 0, np.minimum(gradient, 0.0), gradient)
 
-    def restricted(self, indices: Indices) -> "NonNegative":
-        return self
-
 
 class L1(Separable):
     """Σ weightᵢ |zᵢ|. The weight is a number or an array."""
@@ -133,9 +123,6 @@ class L1(Separable):
     def least_norm(self, z: Array, gradient: Array) -> Array:
         weight = self._weight.like(z)
         return np.where(z == 0, soft_threshold(gradient, weight), gradient + weight * np.sign(z))
-
-    def restricted(self, indices: Indices) -> "L1":
-        return L1(self._weight.at(indices))
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         self._weight.check_shape(shape)
@@ -180,11 +167,6 @@ class L1Box(Separable):
 
     def least_norm(self, z: Array, gradient: Array) -> Array:
         return self._box.least_norm(z, self._l1.least_norm(z, gradient))
-
-    def restricted(self, indices: Indices) -> "L1Box":
-        part = L1Box()
-        part._l1, part._box = self._l1.restricted(indices), self._box.restricted(indices)
-        return part
 
     def violation(self, z: Array) -> float:
         return self._box.violation(z)

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from ncfista_cli.data.inputs import Inputs
+from ncfista_cli.data.stored import dimensions
 from ncfista_cli.data.written import Arrays, Written
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems import PROBLEMS
@@ -52,7 +53,7 @@ def _offer(name: str, arrays: Arrays) -> Starter | None:
 
 
 def _described(array: Written) -> str:
-    return f"{_as_yaml(array)}: {' x '.join(map(str, array.shape)) or 'a single number'}, {array.kind}"
+    return f"{_as_yaml(array)}: {dimensions(array.shape)}, {array.kind}"
 
 
 def _file(name: str, starter: Starter, held: list[str], data: Path | None) -> str:

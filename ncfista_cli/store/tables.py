@@ -4,7 +4,7 @@ import itertools
 import math
 import numbers
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,13 @@ _BATCH_CELLS = 2**20
 Rows = Iterable[Sequence[Any]]
 
 
-def check_table(path: Path, n_rows: int = 0, n_columns: int = 0) -> None:
-    """Refuse a table that this file cannot hold. The header is not among the rows."""
-    if path.suffix.lower() not in _WRITERS:
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", *_WRITERS):
         raise InputError(f"cannot write {path}: the name must end in .csv, .xlsx or .parquet")
+
+
+def _check_size(path: Path, n_rows: int, n_columns: int = 0) -> None:
+    """The header is not among the rows."""
     if path.suffix.lower() == ".xlsx" and (n_rows >= XLSX_ROWS or n_columns > XLSX_COLUMNS):
         raise InputError(
             f"cannot write {path}: a sheet holds at most {XLSX_ROWS - 1:,} rows below its header and "
@@ -39,13 +42,13 @@ def write_table(
     n_rows: int = 0,
     version_column: bool = True,
 ) -> None:
-    """Write the table whole or not at all, in the format of its suffix. None and NaN are empty cells.
+    """Write the table whole or not at all, as CSV unless its suffix says otherwise. None and NaN are empty.
 
     `n_rows`, if known, lets too long a sheet be refused before any work. CSV has no place for the version but
     a last column, which a table that is to be read back as a matrix does better without.
     """
-    check_table(path, n_rows, len(header))
-    if (writer := _WRITERS[path.suffix.lower()]) is None:
+    _check_size(path, n_rows, len(header))
+    if (writer := _WRITERS.get(path.suffix.lower())) is None:
         write_csv(path, header, rows, version if version_column else None)
         return
     with replacing(path) as temporary:
@@ -71,7 +74,7 @@ def _write_xlsx(temporary: Path, path: Path, header: Sequence[str], rows: Rows, 
         sheet.freeze_panes(1, 0)
         try:
             for row, cells in enumerate(itertools.chain([list(map(str, header))], rows)):
-                check_table(path, row)
+                _check_size(path, row)
                 for column, cell in enumerate(map(_plain, cells)):
                     if isinstance(cell, bool):
                         sheet.write_boolean(row, column, cell)
@@ -158,8 +161,4 @@ def _write_parquet(temporary: Path, path: Path, header: Sequence[str], rows: Row
             writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=schema))
 
 
-_WRITERS: dict[str, Callable[..., None] | None] = {
-    ".csv": None,
-    ".xlsx": _write_xlsx,
-    ".parquet": _write_parquet,
-}
+_WRITERS = {".xlsx": _write_xlsx, ".parquet": _write_parquet}

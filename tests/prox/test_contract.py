@@ -4,9 +4,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.linalg import norm
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
-from ncfista_cli import prox
 from ncfista_cli.specs.regularizers import REGULARIZERS
 from tests.prox.cases import CASES, ONE_ENTRY, points
 
@@ -127,14 +126,3 @@ def test_one_entry(name):
         y = h.prox(w, 1.0)
         assert_allclose(y, [target], rtol=1e-15)
         assert h.residual(y, y - w) < 1e-14
-
-
-@over([case for case in CASES if isinstance(case.h, prox.Separable)])
-def test_a_separable_h_restricts_to_chosen_entries(case):
-    for chosen in (np.array([4, 0, 3]), np.array([2]), np.array([], dtype=int)):
-        part = case.h.restricted(chosen)
-        for w, gradient in zip(points(case.shape), points(case.shape, seed=1), strict=True):
-            y = case.h.prox(w, 0.5)
-            assert_array_equal(part.prox(w.flat[chosen], 0.5), y.flat[chosen])
-            least = part.least_norm(y.flat[chosen], gradient.flat[chosen])
-            assert_array_equal(least, case.h.least_norm(y, gradient).flat[chosen])

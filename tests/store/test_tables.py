@@ -45,7 +45,6 @@ def test_csv_with_and_without_the_version(tmp_path):
         ("t.xlsx", ["a"], [[1]] * 5, "at most 4 rows"),
         ("t.xlsx", ["a"] * 20_000, [], "16,384 columns"),
         ("t.xlsx", ["a"], [["x" * 40_000]], "too long for a cell"),
-        ("t.xls", ["a"], [], "must end in"),
         ("gone/t.xlsx", ["a"], [], "No such file"),
         ("gone/t.parquet", ["a"], [], "No such file"),
     ],
@@ -55,3 +54,8 @@ def test_a_refusal_leaves_nothing_behind(tmp_path, monkeypatch, name, header, ro
     with pytest.raises(InputError, match=fragment):
         write_table(tmp_path / name, header, rows)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_suffix_of_another_format_is_refused(tmp_path):
+    with pytest.raises(InputError, match="must end in"):
+        tables.check_suffix(tmp_path / "t.xls")

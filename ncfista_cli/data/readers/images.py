@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.data.memory import require
-from ncfista_cli.errors import InputError
+from ncfista_cli.errors import InputError, require_extra
 
 SUFFIXES = {".png", ".jpg", ".jpeg", ".pgm", ".ppm", ".pbm", ".pnm", ".bmp", ".gif", ".tif", ".tiff", ".webp"}
 # Pillow hands some other formats to external programs.
@@ -47,6 +47,7 @@ def find_images(folder: Path) -> list[Path]:
 
 def read_images(paths: list[Path], progress: Callable[[float], None]) -> tuple[Any, tuple[int, int]]:
     """A matrix with each image's grey values, row after row, as one column; and the images' shape."""
+    require_extra("images", "reading images", "PIL")
     first = _pixels(paths[0])
     require(2 * first.nbytes * len(paths), f"a matrix of {len(paths):,} images like {paths[0]}")
     stack = np.empty((len(paths), *first.shape), first.dtype)
@@ -113,12 +114,6 @@ def _grey(path: Path) -> Any:
 
 
 def _pixels(path: Path) -> Any:
-    try:
-        import PIL  # noqa: F401
-    except ImportError:
-        raise InputError(
-            "reading images needs Pillow; install it with: pip install 'ncfista[images]'"
-        ) from None
     try:
         with warnings.catch_warnings(action="ignore"):
             return _grey(path)
