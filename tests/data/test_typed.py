@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from ncfista_cli.data.features import Encoding
+from ncfista_cli.data.inputs import Inputs
 from tests.data.helpers import refused, roles, said
 from tests.support import cli
 
@@ -154,3 +155,13 @@ for name in {list(WRITERS)}:
 assert "pandas" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
+
+
+@pytest.mark.parametrize(
+    ("line", "rows", "warns"), [("% off,5,6", 2, True), ('"% off",5,6', 3, False), ("# a, b, c", 2, False)]
+)
+def test_a_row_is_not_taken_for_a_comment_in_silence(tmp_path, line, rows, warns):
+    (tmp_path / "t.csv").write_text(f"offer,x,y\nnone,1,2\n{line}\ngift,7,9\n")
+    inputs = Inputs(tmp_path)
+    assert inputs.table("t.csv", "table").shape[0] == rows
+    assert any("line 3 is left out" in warning for warning in inputs.warnings) == warns

@@ -72,8 +72,25 @@ def text_batches(outline: Outline, keep_empty_rows: bool) -> Iterator[Batch]:
         else:
             # A quoted cell may run on into the next block, so from here on nothing is cut blindly.
             rest = itertools.chain([(first, block)], blocks if '"' in block else ())
-            rows = split_rows(numbered_lines(rest), outline.delimiter, outline.source)
+            rows = split_rows(
+                _doubting_comments(numbered_lines(rest), outline), outline.delimiter, outline.source
+            )
             yield from batches_of(rows, outline, keep_empty_rows)
+
+
+def _doubting_comments(lines: Iterable[tuple[int, str]], outline: Outline) -> Iterator[tuple[int, str]]:
+    """A label such as `% off` makes its row a comment. The first that may be one gets a warning."""
+    is_looking = outline.delimiter != SPACES and outline.width > 1
+    for number, text in lines:
+        if is_looking and is_comment(text):
+            cells = text.split(outline.delimiter)
+            if len(cells) == outline.width and any(map(is_number, cells[1:])):
+                is_looking = False
+                outline.source.warn(
+                    f"line {number} is left out as a comment, but looks like a row; if it is one, "
+                    "put its first cell in quotes, and do so for any like it"
+                )
+        yield number, text
 
 
 def batches_of(rows: Iterable[Row], outline: Outline, keep_empty_rows: bool) -> Iterator[Batch]:
