@@ -75,7 +75,7 @@ def test_faults_in_images(tmp_path, run, write, monkeypatch):
     with refused("2.png", "cannot be read as an image"):
         run("faces")
     monkeypatch.setitem(sys.modules, "PIL", None)
-    with refused("ncfista[images]"):
+    with refused("[images]"):
         run("faces")
     assert [path.name for path in tmp_path.iterdir()] == ["faces"]
 
