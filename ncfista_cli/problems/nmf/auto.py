@@ -4,7 +4,7 @@ Each component of each factor gets its exact step, which no single step length �
 work is done in single precision for as long as that can resolve the residual.
 
 A sparse X, such as word counts, has many local minima, which differ in the topics that get a component.
-So the first steps from the default start carry spare components, and the least useful ones are then dropped.
+So the default start gives way to a rotated one with spare components. The least useful are soon dropped.
 """
 
 import math
@@ -34,8 +34,10 @@ _SINGLE_RANGE = (1e-10, 1e20)
 _SINGLE_FLOOR = 1e-6
 _WORST_BALANCE = 30.0
 _GROUP = 10
-# Steps with spare components: they are dropped bit by bit, over the last few.
-_WIDE_STEPS, _DROPPING_STEPS = 12, 4
+# The first steps from a start with spare components, and the share of those that stays with so many to go.
+_WIDE_STEPS, _SPARES_LEFT = 5, {2: 0.5, 1: 0.0, 0: 0.0}
+# Below this share of ‖X‖², a single-precision image no longer gives f.
+_CLOSE_FIT = 1e-2
 
 
 @storable("nmf-factors")
@@ -66,7 +68,7 @@ class State:
     beta: float = 0.5
     beta_cap: float = 1.0
     needs_double: bool = False
-    # The steps for which the factors still have spare components.
+    # The steps to go until the spare components are gone, and the rest have made up for them.
     wide_steps: int = 0
 
 
@@ -101,7 +103,9 @@ class ExtrapolatedHals(Specialised[State]):
         factors = wider[1:] if wider is not None and wider[0] is z0 else self.problem.factors(z0.z)
         long, short = factors[:: 1 if self.is_tall else -1]
         state = self._at_rest(long.astype(dtype), short.astype(dtype), self.oracle.f(z0))
-        state.wide_steps = _WIDE_STEPS if len(long) > self.problem.rank else 0
+        if len(long) > self.problem.rank:
+            # Such a start is close to a minimum, which the usual momentum would overshoot.
+            state.wide_steps, state.beta = _WIDE_STEPS, 0.2
         return state
 
     def _at_rest(self, long: Array, short: Array, objective: float) -> State:
@@ -123,37 +127,35 @@ class ExtrapolatedHals(Specialised[State]):
         balance = np.abs(np.log(_imbalance(state.long, state.short))).max()
         if state.needs_double or balance > math.log(_WORST_BALANCE):
             self._restart(state)
-        return self._step(state)
+        return self._step(state, state.beta)
 
     def _wide_step(self, state: State) -> Step:
-        """It reports the point without the spare components."""
+        """It reports the point without the spare components. Its moves are jumps, not to be extrapolated."""
+        rank = self.problem.rank
         try:
-            residual = self._step(state).v_norm
+            residual = self._step(state, 0.0).v_norm
         except GiveUp:
-            rank = self.problem.rank
             raise GiveUp(self._factors(state.long[:rank], state.short[:rank]).expanded()) from None
         state.wide_steps -= 1
-        order, rank = _by_use(state.long, state.short, self.problem.rank), self.problem.rank
-        kept = order[:rank]
-        long, short, image = state.long[kept], state.short[kept], state.image[kept]
-        objective = 0.5 * (self.problem.squared_norm + inner(long @ long.T, short @ short.T)) - inner(
-            long, image
-        )
-        if state.wide_steps < _DROPPING_STEPS:
-            stay = order[: rank + (len(order) - rank) * state.wide_steps // (state.wide_steps + 1)]
+        order = _by_use(state.long, state.short, rank)
+        long, short, image = (array[order[:rank]] for array in (state.long, state.short, state.image))
+        point, state.objective = self._factors(long, short), self._objective(long, short, image)
+        spares = int((len(order) - rank) * _SPARES_LEFT.get(state.wide_steps, 1.0))
+        if len(stay := order[: rank + spares]) < len(order):
             state.long = state.solved = state.long[stay]
             state.short = state.earlier_short = state.short[stay]
             state.image = state.earlier_image = state.image[stay]
             state.slope = (state.short @ state.short.T) @ state.long - state.image
-            state.objective = (
-                objective if state.wide_steps else self.oracle.f(self._factors(long, short).expanded())
-            )
-        # A close fit is lost in the rounding of the image, and must not pass for the best.
-        objective = max(objective, _SINGLE_FLOOR * self.problem.squared_norm)
-        return Step(self._factors(long, short), objective, residual, complete=False)
+        return Step(point, state.objective, residual, complete=False)
 
-    def _step(self, state: State) -> Step:
-        beta = state.beta
+    def _objective(self, long: Array, short: Array, image: Array) -> float:
+        square = inner(long @ long.T, short @ short.T)
+        objective = 0.5 * (self.problem.squared_norm + square) - float(np.sum(long * image, dtype=np.float64))
+        if objective > _CLOSE_FIT * self.problem.squared_norm:
+            return objective
+        return self.oracle.f(self._factors(long, short).expanded())
+
+    def _step(self, state: State, beta: float) -> Step:
         # X is linear in the short factor, so its extrapolation needs no product.
         ahead = mix_arrays(1.0 + beta, state.short, -beta, state.earlier_short)
         ahead_image = mix_arrays(1.0 + beta, state.image, -beta, state.earlier_image)
@@ -176,7 +178,7 @@ class ExtrapolatedHals(Specialised[State]):
             raise GiveUp(self._factors(state.long, state.short).expanded())
 
         has_risen = change > 0.0
-        state.beta, state.beta_cap = _next_momentum(beta, state.beta_cap, has_risen)
+        state.beta, state.beta_cap = _next_momentum(state.beta, state.beta_cap, has_risen)
         if has_risen:
             state.earlier_short, state.earlier_image, state.solved = short, image, long
         else:

@@ -13,7 +13,7 @@ from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.nnls import nonnegative_minimisers
 from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.problems.base import ArrayProblem, Evaluated, stored_array
-from ncfista_cli.problems.nmf.nndsvd import nndsvd
+from ncfista_cli.problems.nmf.nndsvd import leading_triplets, nonnegative_parts, rotated
 from ncfista_cli.prox import NonNegative
 
 # Below this share of ‖X‖², the expanded square has lost half its digits.
@@ -34,7 +34,7 @@ class Nmf(ArrayProblem):
         self.X, self.rank = X, rank
         # /row_ids and /col_ids, where the input has names.
         self.names: Solution = {}
-        # The last default start, and its factors with the components that come next.
+        # The last default start, and a start for `auto` with spare components.
         self.wider_start: tuple[Dense, Array, Array] | None = None
 
     @cached_property
@@ -92,9 +92,9 @@ class Nmf(ArrayProblem):
         if not paper:
             has_spares = is_sparse(self.X) and self.rank >= _MANY_COMPONENTS
             width = min(round(_WIDENING * self.rank), *self.X.shape) if has_spares else self.rank
-            Vt, W = nndsvd(self.X, width, rng)
-            start = Dense(self.joined(Vt[: self.rank], W[: self.rank]))
-            self.wider_start = (start, Vt, W) if width > self.rank else None
+            triplets = leading_triplets(self.X, width, rng)
+            start = Dense(self.joined(*nonnegative_parts(triplets, self.rank)))
+            self.wider_start = (start, *rotated(triplets)) if len(triplets.values) > self.rank else None
             return start
         Vt, W = (np.full((self.rank, size), 1.0 / (self.rank * size)) for size in self.X.shape)
         return Dense(self.joined(Vt, W))

@@ -9,6 +9,7 @@ from scipy import optimize, sparse
 from sklearn.decomposition import NMF
 
 from benchmarks.matrices import word_counts
+from ncfista_cli.problems.nmf.nndsvd import leading_triplets, rotated
 from tests.support import cli, read_arrays, read_log, write_problem
 
 
@@ -92,7 +93,7 @@ def test_spare_components_never_reach_a_solution(tmp_path, unit):
     X = unit * word_counts(np.random.default_rng(0), 150, 200, topics=14)
     path = write_problem(tmp_path, {"type": "nmf", "X": X, "rank": 10})
     assert cli("solve", path, "-o", tmp_path / "whole", "-q").code == 0
-    assert cli("solve", path, "-o", tmp_path / "out", "-q", "--max-iter", 10).code == 3
+    assert cli("solve", path, "-o", tmp_path / "out", "-q", "--max-iter", 4).code == 3
     early, log = read_arrays(tmp_path / "out"), read_log(tmp_path / "out")
     misfit = X.toarray() - early["V"] @ early["W"]
     assert len(early["W"]) == 10
@@ -101,6 +102,24 @@ def test_spare_components_never_reach_a_solution(tmp_path, unit):
     assert np.array_equal(read_arrays(tmp_path / "out")["W"], read_arrays(tmp_path / "whole")["W"])
     peer = NMF(10, random_state=0, max_iter=2000).fit(X / unit).reconstruction_err_ ** 2 / 2
     assert read_log(tmp_path / "out")["objective"] / unit**2 < 1.005 * peer
+
+
+def test_the_rotation_parts_topics_that_singular_vectors_mix():
+    rng = np.random.default_rng(0)
+    V, W = (np.eye(6)[:, np.arange(size) % 6] * rng.uniform(0.5, 1, size) for size in (120, 60))
+    V, W = (factor / np.linalg.norm(factor, axis=1, keepdims=True) for factor in (V, W))
+    Vt, found = rotated(leading_triplets(sparse.csr_array(V.T @ W), 6, rng))
+    np.testing.assert_allclose(Vt.T @ found, V.T @ W, atol=1e-4)
+
+
+@pytest.mark.parametrize("true_rank", [0, 1, 11])
+def test_sparse_data_of_low_rank_is_fitted(tmp_path, true_rank):
+    X = np.zeros((60, 45))
+    X[: 3 * true_rank, : 2 * true_rank] = np.kron(np.diag(1.0 + np.arange(true_rank)), np.ones((3, 2)))
+    path = write_problem(tmp_path, {"type": "nmf", "X": sparse.csr_array(X), "rank": 11})
+    assert cli("solve", path, "-o", tmp_path / "out", "-q").code == 0
+    arrays = read_arrays(tmp_path / "out")
+    np.testing.assert_allclose(arrays["V"] @ arrays["W"], X, atol=1e-3)
 
 
 def test_empty_margins_are_no_gaps_but_a_named_code_is(tmp_path):
