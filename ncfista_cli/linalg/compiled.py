@@ -1,6 +1,6 @@
 """Inner loops that NumPy cannot vectorise, compiled by numba at their first call.
 
-Importing numba and loading a cached kernel takes about half a second, and compiling one takes seconds.
+Importing numba and loading a cached kernel takes about 0.2 s, and compiling one takes seconds.
 That is more than most solves, so a caller turns to a kernel only where the work repays it. Whether it
 does must follow from the problem's size, never from what is loaded already: results must repeat.
 """
@@ -14,6 +14,8 @@ R = TypeVar("R")
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+# The last numba whose internals `_load_directly` is known to fit.
+_LAST_KNOWN = (0, 68)
 
 
 def compiled(function: Callable[P, R]) -> Callable[P, R]:
@@ -40,6 +42,23 @@ def _jit(function: Callable[..., Any], *, cache: bool) -> Any:
     import numba
 
     try:
-        return numba.njit(cache=cache, **_OPTIONS)(function)
+        kernel = numba.njit(cache=cache, **_OPTIONS)(function)
     except RuntimeError:  # Neither the package's folder nor the home directory can hold a cache.
         return numba.njit(**_OPTIONS)(function)
+    if cache and numba.version_info.short <= _LAST_KNOWN and not numba.config.DISABLE_JIT:
+        _load_directly(kernel._cache)
+    return kernel
+
+
+def _load_directly(cache: Any) -> None:
+    """numba sets up its whole compiler before it reads its cache, which takes two thirds of a first call.
+
+    Cached code needs only the runtime. If none is found, compiling sets up the rest.
+    """
+    from numba.core.runtime import rtsys
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+
+    cache.load_overload = load

@@ -38,6 +38,13 @@ def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
     assert python(tmp_path / "kernel.py", HOME=home, XDG_CACHE_HOME=home) == "10.0\n"
 
 
+def test_a_cached_kernel_gives_the_same_and_another_type_still_compiles(tmp_path):
+    (tmp_path / "kernel.py").write_text(KERNEL + "import sys\nif sys.argv[1:]: print(total(np.arange(4)))")
+    assert python(tmp_path / "kernel.py") == "10.0\n"
+    assert list(tmp_path.glob("__pycache__/*.nbc"))
+    assert python(tmp_path / "kernel.py", "integers") == "10.0\n6.0\n"
+
+
 def test_a_small_solve_does_not_import_numba():
     code = f"import sys, ncfista_cli; ncfista_cli.solve_file({str(sample('lasso'))!r}); print(*sys.modules)"
     assert "numba" not in python("-c", code).split()
