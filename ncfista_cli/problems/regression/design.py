@@ -8,6 +8,13 @@ from ncfista_cli.arrays import Array, Indices, Matrix, column_squares, is_sparse
 from ncfista_cli.linalg.spread import remembered
 
 
+def _picked(matrix: Matrix, indices: Indices) -> Matrix:
+    """Some columns of a sparse or a spread matrix, or of a dense one that is stored by columns."""
+    if is_sparse(matrix):
+        return matrix[:, indices].tocsc()
+    return matrix.take(indices, axis=1) if is_spread(matrix) else matrix.T[indices].T
+
+
 class Design:
     """With several `outputs`, the variable is a flattened matrix with a column for each."""
 
@@ -40,25 +47,34 @@ class Design:
     def _gathered(self, indices: Indices) -> Matrix:
         if len(indices) == self.features:
             return self.X
-        # Gathering scans X, and working sets mostly shrink towards the end of a run.
+        # Gathering scans X, and a working set mostly repeats the last one.
         places = np.searchsorted(self._known, indices)
-        if len(indices) and places[-1] < len(self._known) and np.array_equal(self._known[places], indices):
-            if len(indices) == len(self._known):
-                return self._known_columns
-            return remembered(
-                self._known_columns[:, places]
-                if is_sparse(self.X)
-                else self._known_columns.take(places, axis=1)
+        is_known = np.append(self._known, -1)[places] == indices
+        if len(indices) and is_known.all():
+            is_same = len(indices) == len(self._known)
+            return self._known_columns if is_same else remembered(_picked(self._known_columns, places))
+        if is_spread(self.X):
+            columns = remembered(_picked(self.X, indices))
+        elif not is_sparse(self.X):
+            columns = (
+                self._known_columns.T[places * is_known]
+                if is_known.any()
+                else np.empty((len(indices), self.samples))
             )
-        if not is_sparse(self.X):
-            columns = self.X.take(indices, axis=1)
-        elif 50 * len(indices) < self.features or is_spread(self.X):
-            columns = self.X[:, indices].tocsc()
-        else:
+            columns[~is_known] = self.X.take(indices[~is_known], axis=1).T
+            columns = columns.T
+        elif 50 * np.count_nonzero(~is_known) >= self.features or "_by_columns" in vars(self):
             # Transposing all of X costs as much as several scans for a few columns.
             columns = self._by_columns[:, indices]
-        self._known, self._known_columns = indices, remembered(columns)
-        return self._known_columns
+        else:
+            columns = _picked(self.X, indices[~is_known])
+            if is_known.any():
+                from scipy.sparse import hstack
+
+                places[~is_known] = len(self._known) + np.arange(columns.shape[1])
+                columns = hstack([self._known_columns, columns], format="csc")[:, places]
+        self._known, self._known_columns = indices, columns
+        return columns
 
     def forward(self, z: Array) -> Array:
         z = self.by_feature(z)

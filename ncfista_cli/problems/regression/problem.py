@@ -91,6 +91,7 @@ class Regression(ArrayProblem):
         if self.scaling is not None:
             terms = terms.with_bounds_times(np.repeat(self.scaling.scales, design.outputs))
         self.model, self.loss, self.terms = model, model.loss, terms
+        self._checked: Dense | None = None
         self.coefficient_shape = (design.features, *self.y.shape[1:])
         blocks: list[Any] = [(self.coefficient_shape, terms.h)]
         blocks += [(design.outputs, Zero())] * design.has_intercept
@@ -131,6 +132,14 @@ class Regression(ArrayProblem):
             gradient[support] += concave.smooth_gradient(z.z[support])
         return Dense(gradient)
 
+    def evaluate_afresh(self, z: Array) -> tuple[float, Array]:
+        point = self._checked = Dense(z.copy())
+        return self.value(point), self.gradient(point).z
+
+    def _point_at(self, z: Array) -> Dense:
+        """The two halves of a final check share its predictions."""
+        return self._checked if self._checked and np.array_equal(self._checked.z, z) else Dense(z)
+
     def sizes_of_terms(self, at: Evaluated, goal: Goal) -> Terms:
         """The gradient in a coefficient is its column times the slopes of the loss."""
         design, loss, z = self.design, self.loss, self.design.by_feature(at.z)
@@ -141,12 +150,11 @@ class Regression(ArrayProblem):
         columns, lengths = design.columns(involved), np.zeros(len(z))
         lengths[design.features :] = math.sqrt(design.samples)
         lengths[involved] = np.sqrt(weighted_squares(columns, self.weights))
-        spreads, predictions = lengths.copy(), columns @ z[involved]
+        spreads, predictions = lengths.copy(), self.image(self._point_at(at.z))
         if design.has_intercept:
             # The intercept takes up a column's mean, so only its spread about the mean tells.
             offsets = weighted_sums(columns, self.weights) ** 2 / design.samples
             spreads[involved] = np.sqrt(np.maximum(lengths[involved] ** 2 - offsets, 0.0))
-            predictions += z[-1]
 
         def size(by_sample: Array) -> float:
             return norm(self.weighted(by_sample, 0.5)) / math.sqrt(design.outputs)

@@ -22,7 +22,8 @@ def classified(
 ) -> tuple[Loss, Array, Any]:
     """The loss, its targets and the classes. `name` is that of the loss asked for."""
     labels = data.samples.y
-    classes = np.unique(labels)
+    # Without the counts, numpy imports its masked arrays, which takes as long as a small fit.
+    classes = np.unique(labels, return_counts=True)[0]
     count, names, is_text = len(classes), listed(shown(classes)), classes.dtype.kind == "U"
     if is_text and (twins := near_twins(classes.tolist())):
         inputs.warn("problem.loss", [twins_warning(twins, "classes")])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, Indices, Matrix, is_sparse, is_spread
+from ncfista_cli.linalg.gram import DOUBLE_ERROR, SINGLE_DECADES, SINGLE_ERROR, dense_gram
 from ncfista_cli.linalg.hessian import LARGEST_FACTORISED, Hessian, Stored
 from ncfista_cli.linalg.spread import ByRow, held_beside, totals
 from ncfista_cli.problems.regression.samples import weighted_squares
@@ -13,8 +14,6 @@ from ncfista_cli.problems.regression.samples import weighted_squares
 _LARGEST_SPARSE_GRAM, _FEW_ENTRIES = 150, 10_000
 # Multiplications for one Gram matrix: about a second's worth, so that signals are not kept waiting.
 _GRAM_WORK = 4e10
-# Squares within so many decades of 1 neither overflow nor underflow in single precision.
-_SINGLE_DECADES = 12
 _CELLS_AT_ONCE = 2**17
 # A Gram matrix of so many dense columns costs as much as the products of a rough solve.
 _LARGEST_ROUGH_GRAM = 300
@@ -47,28 +46,21 @@ def _sparse_gram(columns: Matrix, weights: Array) -> Array:
     return gram
 
 
-def _dense_gram(columns: Array, weights: Array, means: Array | None) -> Array:
-    if len(weights) and np.ptp(weights) == 0.0:
-        scaled, factor = columns if means is None else columns - means, weights[0]
-    else:
-        scaled, factor = columns - (0.0 if means is None else means), 1.0
-        scaled *= np.sqrt(weights)[:, None]
-    gram: Array = scaled.T @ scaled
-    gram *= factor
-    return gram
-
-
 class Gram(FitHessian, Stored):
-    def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: float) -> None:
+    def __init__(
+        self, columns: Matrix, weights: Array, centred: bool, ridge: float, may_round: bool = False
+    ) -> None:
         super().__init__(columns, weights, centred)
-        offsets = self.total * self.means**2
+        offsets, is_rounded = self.total * self.means**2, False
         if is_sparse(columns):
             self.matrix = totals(_sparse_gram, columns, ByRow(weights))
             self.matrix -= self.total * np.outer(self.means, self.means)
             floors = 100.0 * EPS * offsets
         else:
-            self.matrix = totals(_dense_gram, columns, ByRow(weights), self.means if centred else None)
+            means = self.means if centred else None
+            self.matrix, is_rounded = totals(dense_gram, columns, ByRow(weights), means, may_round)
             floors = (1e3 * EPS) ** 2 * offsets
+        self.error = SINGLE_ERROR if is_rounded else DOUBLE_ERROR
         self._settle(self.matrix.diagonal(), floors, ridge)
         self.matrix.flat[:: len(self.matrix) + 1] += ridge
         Stored.__init__(self, self.matrix, 0.0, self.diagonal)
@@ -145,12 +137,15 @@ class GramPart(FitHessian, Stored):
         Stored.__init__(self, matrix, 0.0, self.diagonal)
 
 
-def _normal_product(columns: Matrix, weights: Array, d: Array, shift: float) -> tuple[Array, float]:
+def _normal_product(
+    columns: Matrix, rows: Matrix, weights: Array, d: Array, shift: float | None
+) -> tuple[Array, float]:
+    """`rows` is the transpose, if it is at hand."""
     image = columns @ d
-    if shift:
+    if shift is not None:
         image -= shift
     image *= weights
-    return columns.T @ image, float(image.sum())
+    return (columns.T if rows is None else rows) @ image, 0.0 if shift is None else float(image.sum())
 
 
 class Implicit(FitHessian):
@@ -169,16 +164,21 @@ class Implicit(FitHessian):
             and (squares < 100.0 * self.diagonal).all()
         ):
             extremes = np.array([self.diagonal.min(), self.diagonal.max(), self.total])
-            if (np.abs(np.log10(extremes)) < _SINGLE_DECADES).all():
+            if (np.abs(np.log10(extremes)) < SINGLE_DECADES).all():
                 columns = columns.astype(np.float32)
         self._columns, self._weights = columns, held_beside(columns, weights.astype(columns.dtype))
+        # Making a sparse transpose takes as long as a small product.
+        self._rows = None if is_spread(columns) else columns.T
 
     def times(self, d: Array) -> Array:
         dtype = self._columns.dtype
         unit = 1.0 if dtype == d.dtype else float(np.abs(d).max()) or 1.0
-        shift = float(self.means @ d) / unit if self._centred else 0.0
+        shift = float(self.means @ d) / unit if self._centred else None
         scaled = (d / unit).astype(dtype, copy=False)
-        sums, total = totals(_normal_product, self._columns, self._weights, scaled, shift)
+        arguments = self._columns, self._rows, self._weights, scaled, shift
+        sums, total = (
+            totals(_normal_product, *arguments) if self._rows is None else _normal_product(*arguments)
+        )
         product: Array = sums.astype(np.float64, copy=False)
         if self._centred:
             product -= total * self.means
@@ -206,5 +206,5 @@ def hessian_of(columns: Matrix, weights: Array, centred: bool, ridge: float, rou
         largest = _LARGEST_ROUGH_GRAM if rough else max(2 * samples, 500)
     is_small = size <= min(largest, LARGEST_FACTORISED) and gram_is_affordable(columns)
     if is_small:
-        return Gram(columns, weights, centred, ridge)
+        return Gram(columns, weights, centred, ridge, may_round=True)
     return Implicit(columns, weights, centred, ridge, rough)

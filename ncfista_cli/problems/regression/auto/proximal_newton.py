@@ -99,5 +99,7 @@ class ProximalNewton(Specialised[State]):
 
     def _weights(self, state: State) -> Array:
         problem = self.problem
-        curvatures = damped_curvatures(problem.loss, problem.image(state.z), problem.y, state.damping)
+        # The curvature of squares needs no predictions, which may cost a pass over X.
+        u = problem.y if isinstance(problem.loss, Squares) else problem.image(state.z)
+        curvatures = damped_curvatures(problem.loss, u, problem.y, state.damping)
         return problem.weighted(curvatures) / self.design.samples

@@ -6,8 +6,9 @@ these, and passes over the data once for the new gradient.
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, norm
+from ncfista_cli.arrays import EPS, Array, inner, norm
 from ncfista_cli.core.method import Task
+from ncfista_cli.core.oracle import ROUNDING_LEVEL
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.problems.regression.auto.hessian import Gram, prefers_whole_gram
 from ncfista_cli.problems.regression.auto.proximal_newton import ProximalNewton
@@ -78,13 +79,41 @@ class WorkingSet(ProximalNewton):
     ) -> Dense:
         design = self.design
         if self._takes_all:
-            gram = self._gram = self._gram or Gram(design.X, weights, design.has_intercept, penalty.ridge)
-            every = np.arange(design.features)
-            return Dense(minimiser(design, gram, penalty, every, z.z, gradient, 1e-3 * reduction))
+            return self._on_all_columns(z, weights, penalty, gradient, 1e-3 * reduction)
         entries, violators = survey.working_set(design)
+        if design.outputs == 1 and 8 * len(entries) > design.features and prefers_whole_gram(design.X):
+            entries = np.arange(design.features)
         is_rough = violators > _FEW_VIOLATORS * len(survey.free) and len(entries) < design.coefficients
         hessian = hessian_on(design, entries, weights, penalty.ridge, is_rough)
         y = minimiser(design, hessian, penalty, entries, z.z, gradient, _LOOSE if is_rough else reduction)
         if design.outputs > 1 or np.count_nonzero(y[entries]) < np.count_nonzero(y[: design.features]):
             return Dense(y)
         return Dense(y, image=hessian.columns @ y[entries] + (y[-1] if design.has_intercept else 0.0))
+
+    def _on_all_columns(
+        self, z: Dense, weights: Array, penalty: Entrywise, gradient: Array, reduction: float
+    ) -> Dense:
+        """Least squares. The Gram matrix also gives f and ∇f at the new point, if its digits suffice."""
+        design, count, ridge = self.design, self.design.features, penalty.ridge
+        gram = self._gram = self._gram or Gram(design.X, weights, design.has_intercept, ridge, may_round=True)
+        y = minimiser(
+            design, gram, penalty, np.arange(count), z.z, gradient, max(reduction, 0.01 * gram.error)
+        )
+        move, pull = (y - z.z)[:count], self.pull(z)
+        slope, product = gram.reduced(gradient[:count], pull), gram.times(move) - ridge * move
+        before, new_gradient = self.oracle.f(z), np.zeros_like(y)
+        value = before + inner(move, slope + 0.5 * product) - 0.5 * inner(pull, pull) / gram.total
+        new_gradient[:count] = slope + product
+        if (concave := self.penalty.concave) is not None:
+            value += concave.smooth_value(y[:count]) - concave.smooth_value(z.z[:count])
+            new_gradient[:count] += concave.smooth_gradient(y[:count])
+        lengths = np.sqrt(gram.diagonal + gram.total * gram.means**2)
+        reach = norm(lengths * move)
+        is_accurate = gram.error * reach * norm(
+            lengths
+        ) < 0.1 * self.task.tolerance and gram.error * reach**2 + EPS * abs(
+            before
+        ) < 0.1 * ROUNDING_LEVEL * abs(value)
+        if not is_accurate or self.task.aim.failed_checks:
+            return Dense(y)
+        return Dense(y, f=value, gradient=Dense(new_gradient))
