@@ -97,7 +97,7 @@ class Stored(Hessian):
         self.work = 3.0 * matrix.nnz + 30.0 * len(self.diagonal) if is_sparse(matrix) else matrix.size
 
     def times(self, d: Array) -> Array:
-        product = times(self.matrix, d)
+        product: Array = self.matrix.dot(d) if isinstance(self.matrix, np.ndarray) else times(self.matrix, d)
         return product + self.ridge * d if self.ridge else product
 
     def _direct_price(self, face_size: int) -> float:
@@ -111,7 +111,7 @@ class Stored(Hessian):
             return None
         block = dense_columns(self.matrix[face], face)
         if self._always_factorises:
-            np.fill_diagonal(block, (1.0 + jitter * len(face)) * self.diagonal[face])
+            block.flat[:: len(face) + 1] = (1.0 + jitter * len(face)) * self.diagonal[face]
             return block
         block.flat[:: len(face) + 1] += self.ridge + jitter * len(face) * self.diagonal[face]
         return block if is_positive_definite(block) else None
@@ -121,7 +121,8 @@ class Stored(Hessian):
         if block is None:
             return super().newton(face, descent, concavities, accuracy)
         if concavities is not None and concavities.any():
-            bent = block - np.diag(concavities)
+            bent = block.copy()
+            bent.flat[:: len(face) + 1] -= concavities
             block = bent if is_positive_definite(bent) else block
         return np.linalg.solve(block, descent)
 

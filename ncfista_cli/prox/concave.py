@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -29,7 +30,7 @@ class ConcavePenalty(ABC):
     def concavity(self) -> float:
         """The largest −p″."""
 
-    @property
+    @cached_property
     def slope(self) -> float:
         """p′(0)."""
         return float(self.derivative(np.zeros(1))[0])
@@ -92,8 +93,7 @@ class Scad(ConcavePenalty):
         return self.weight * capped - 0.5 * self.concavity * bend
 
     def derivative(self, t: Array) -> Array:
-        slope: Array = np.clip((self.gamma * self.weight - t) * self.concavity, 0.0, self.weight)
-        return slope
+        return np.minimum(np.maximum(self.gamma * self.weight - t, 0.0) * self.concavity, self.weight)
 
     @property
     def concavity(self) -> float:

@@ -23,6 +23,11 @@ _SEARCH_LENGTHS = (1.0, 0.5, _PIVOT_LENGTH, 0.05)
 _JUST_PAST = 1.0 + 1e-12
 
 
+def _within(z: Array, low: Array, high: Array) -> Array:
+    """np.clip takes several times as long on a short vector."""
+    return np.minimum(np.maximum(z, low), high)
+
+
 def _room(z: Array, direction: Array, low: Array, high: Array) -> Array:
     """The length of step at which each entry reaches the end of its range."""
     return np.where(direction == 0.0, np.inf, (np.where(direction > 0.0, high, low) - z) / direction)
@@ -34,17 +39,17 @@ def pivoted(inverse: Array, direction: Array, z: Array, low: Array, high: Array)
     Fixing an entry changes the inverse Hessian by rank one, so no system is solved twice.
     """
     corrections = np.empty_like(inverse)
-    is_free = np.ones(len(z), dtype=bool)
+    is_free = np.ones(len(z))
     for count in range(len(z)):
         room = _room(z, direction, low, high)
         entry = int(room.argmin())
         length = min(float(room[entry]), 1.0)
-        z = np.clip(z + length * _JUST_PAST * direction, low, high)
+        z = _within(z + length * _JUST_PAST * direction, low, high)
         column = inverse[entry] - corrections[:count, entry] @ corrections[:count]
         if length == 1.0 or not column[entry] > 0.0:
             break
-        corrections[count], is_free[entry] = column / math.sqrt(column[entry]), False
-        direction = (1.0 - length) * (direction - direction[entry] / column[entry] * column) * is_free
+        corrections[count], is_free[entry] = column / math.sqrt(column[entry]), 0.0
+        direction = (direction - direction[entry] / column[entry] * column) * ((1.0 - length) * is_free)
     return z
 
 
@@ -57,11 +62,14 @@ class Subproblem:
         self._metric = penalty.metric(hessian.diagonal)
         self._inverse = 1.0 / self._metric
         self._step = 1.0
+        self._measured: tuple[Array, float] | None = None
 
     def residual(self) -> float:
         """The least-norm residual for columns of unit length."""
-        excess = np.maximum(self.penalty.excess(self.z, self.gradient, self.penalty.slopes(self.z)), 0.0)
-        return math.sqrt((excess * self._inverse) @ excess)
+        if self._measured is None or self._measured[0] is not self.z:
+            excess = np.maximum(self.penalty.excess(self.z, self.gradient, self.penalty.slopes(self.z)), 0.0)
+            self._measured = self.z, math.sqrt((excess * self._inverse).dot(excess))
+        return self._measured[1]
 
     def solve(self, target: float, fewest: float = 10.0) -> None:
         """Descend until the residual is within the target, or the allowance of work is spent.
@@ -96,7 +104,7 @@ class Subproblem:
             z = penalty.prox(ahead - lengths * gradient_ahead, lengths * penalty.slopes(self.z))
             move = z - ahead
             product, scaled = self._times(move), move * diagonal
-            curvature, squared_length = float(move @ product), float(move @ scaled)
+            curvature, squared_length = float(move.dot(product)), float(move.dot(scaled))
             if not squared_length > 0.0 and age == 0:
                 return True
             if self._step * curvature > squared_length:
@@ -104,7 +112,7 @@ class Subproblem:
                 continue
             self._step *= _STEP_GROWTH
             gradient, advance = gradient_ahead + product, z - self.z
-            if scaled @ advance < 0.0:
+            if scaled.dot(advance) < 0.0:
                 ahead, gradient_ahead, age = z, gradient, 0
             else:
                 age += 1
@@ -136,10 +144,10 @@ class Subproblem:
         for length in _SEARCH_LENGTHS:
             if length == _PIVOT_LENGTH and first < 1.0 and self._pivots(face, descent, low, high):
                 return False
-            if self.moves_to(face, np.clip(z + length * direction, low, high)):
+            if self.moves_to(face, _within(z + length * direction, low, high)):
                 return length > first
         # The step to the first kink descends even where the longer, projected ones do not.
-        return first < 1.0 and self.moves_to(face, np.clip(z + first * direction, low, high))
+        return first < 1.0 and self.moves_to(face, _within(z + first * direction, low, high))
 
     def _pivots(self, face: Indices, descent: Array, low: Array, high: Array) -> bool:
         inverse = self.hessian.inverse(face)

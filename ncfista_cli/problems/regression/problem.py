@@ -210,8 +210,11 @@ class Regression(ArrayProblem):
             z[design.coefficients :] = self.loss.constant_fit(self.y, self.weights) - offset
         return Dense(z)
 
+    def null_model(self) -> Dense:
+        return self._with_fitted_intercept(np.zeros(self.shape))
+
     def start(self, paper: bool, rng: np.random.Generator) -> Dense:
-        return super().start(paper, rng) if paper else self._with_fitted_intercept(np.zeros(self.shape))
+        return super().start(paper, rng) if paper else self.null_model()
 
     def random_start(self, rng: np.random.Generator) -> Dense:
         """Random coefficients whose predictions are about as large as the targets."""

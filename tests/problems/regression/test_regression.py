@@ -7,8 +7,10 @@ from scipy import sparse
 from sklearn import datasets, linear_model
 
 from ncfista_cli import solve_file
+from ncfista_cli.arrays import densified
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.hessian import Stored
+from ncfista_cli.problems.regression.design import Design
 from ncfista_cli.runs.instance import load_instance
 from tests.support import cli, read_arrays, read_log, write_problem
 
@@ -149,6 +151,28 @@ def test_convex_cases_on_raw_columns_agree_with_cvxpy(tmp_path, name, loss):
     ours = solved(tmp_path, X, y, loss, CONVEX[name][0])
     assert ours.objective == pytest.approx(expected, rel=1e-6)
     assert ours.iterations < 60
+
+
+@pytest.mark.parametrize("samples", [400, 40_000])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_a_tall_fit_takes_few_passes_and_reports_the_true_objective(tmp_path, monkeypatch, samples, intercept):
+    (X, y), passes, adjoint = data(samples, 30), [], Design.adjoint
+    monkeypatch.setattr(Design, "adjoint", lambda self, slopes: passes.append(1) or adjoint(self, slopes))
+    penalty = {"type": "elastic_net", "weight": 0.05, "l1_ratio": 0.5}
+    ours = solved(tmp_path, X, y, penalty=penalty, intercept=intercept)
+    peer = linear_model.ElasticNet(0.05, fit_intercept=intercept, tol=1e-13, precompute=True).fit(X, y)
+    np.testing.assert_allclose(ours.x, peer.coef_, atol=1e-7)
+    assert ours.history["objective"][-1] == pytest.approx(ours.objective, rel=1e-11)
+    assert len(passes) <= 3
+
+
+@pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])
+def test_gathered_columns_do_not_depend_on_those_gathered_before(stored):
+    X, rng = data(20, 1000, 0.3)[0].toarray(), np.random.default_rng(0)
+    design, indices = Design(stored(X), False), np.arange(5)
+    for newcomers in (3, 0, 10, 1, 200, 0, 4):
+        indices = np.union1d(indices[::2], rng.choice(1000, newcomers))
+        np.testing.assert_array_equal(densified(design.columns(indices)), X[:, indices])
 
 
 def test_many_uncentred_columns_with_a_coupled_penalty(tmp_path):

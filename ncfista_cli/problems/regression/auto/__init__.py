@@ -27,6 +27,8 @@ from ncfista_cli.strategies.handover import Handover, Specialised
 _PILOT = Settings(tol=1e-3, max_iter=20)
 # The ratio of one weight to the last. A problem with few entries can afford fine stages, and a leap too.
 _FINE_STAGE, _COARSE_STAGE, _SMALL_PROBLEM = 0.8, 0.6, 500_000
+# Below this share of the weight at which zero is stationary, a leap ends far higher.
+_LONG_WAY = 0.02
 
 
 def choose(task: Task) -> Method[Any]:
@@ -57,13 +59,18 @@ def _in_stages(leap: WorkingSet) -> Specialised[Any] | None:
     task, problem, penalty, X = leap.task, leap.problem, leap.penalty, leap.design.X
     if penalty.concave is None:
         return None
-    if X.size <= _SMALL_PROBLEM:
-        return TwoRoutes(WorkingSet(task, problem, penalty, _FINE_STAGE), leap)
-    # It gains nothing with many samples a feature, or with columns so short that the penalty only counts.
+    is_small = X.size <= _SMALL_PROBLEM
+    # It gains little with many samples a feature, or with columns so short that the penalty only counts.
     bend = 0.1 * penalty.concave.concavity * X.shape[0] * X.shape[1]
-    if prefers_whole_gram(X) or squared_norm(X) < bend:
-        return None
-    return WorkingSet(task, problem, penalty, _COARSE_STAGE)
+    is_promising = not (prefers_whole_gram(X) or squared_norm(X) < bend)
+    if is_small and not (is_promising and penalty.concave.slope < _LONG_WAY * _steepest_slope(problem)):
+        return TwoRoutes(WorkingSet(task, problem, penalty, _FINE_STAGE), leap)
+    return WorkingSet(task, problem, penalty, _COARSE_STAGE) if is_promising else None
+
+
+def _steepest_slope(problem: Regression) -> float:
+    """In a coefficient, where all are zero."""
+    return float(np.abs(problem.gradient(problem.null_model()).z[: problem.design.coefficients]).max())
 
 
 def piloted_start(problem: Regression, rng: np.random.Generator) -> Dense:

@@ -17,7 +17,9 @@ _FEWEST_NEWCOMERS = 30
 _SAMPLES_PER_NEWCOMER = 50
 # An entry whose slope is below this share of its weight is not about to leave zero.
 _NEAR = 0.7
-# It has nearly all the signs right.
+# Gradient steps before a Newton step. Each wrong sign that they leave costs a pivot, which is no cheaper.
+_STEPS_FOR_SIGNS = 25
+# A guess has nearly all the signs right.
 _STEPS_AFTER_A_GUESS = 3
 
 
@@ -89,7 +91,7 @@ def minimiser(
     target = max(reduction * model.residual(), 4.0 * EPS * (norm(slope / roots) + norm(old * roots)))
     is_guessed = guess is not None and model.moves_to(slice(None), own.short_of_kinks(old, guess[entries]))
     if not is_guessed:
-        model.solve(target)
+        model.solve(target, _STEPS_FOR_SIGNS)
     elif model.residual() > target:
         model.solve(target, _STEPS_AFTER_A_GUESS)
     y[entries] = model.z
