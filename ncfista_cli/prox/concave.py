@@ -93,7 +93,8 @@ class Scad(ConcavePenalty):
         return self.weight * capped - 0.5 * self.concavity * bend
 
     def derivative(self, t: Array) -> Array:
-        return np.minimum(np.maximum(self.gamma * self.weight - t, 0.0) * self.concavity, self.weight)
+        slope: Array = np.minimum(np.maximum(self.gamma * self.weight - t, 0.0) * self.concavity, self.weight)
+        return slope
 
     @property
     def concavity(self) -> float:

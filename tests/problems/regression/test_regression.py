@@ -155,7 +155,9 @@ def test_convex_cases_on_raw_columns_agree_with_cvxpy(tmp_path, name, loss):
 
 @pytest.mark.parametrize("samples", [400, 40_000])
 @pytest.mark.parametrize("intercept", [False, True])
-def test_a_tall_fit_takes_few_passes_and_reports_the_true_objective(tmp_path, monkeypatch, samples, intercept):
+def test_a_tall_fit_takes_few_passes_and_reports_the_true_objective(
+    tmp_path, monkeypatch, samples, intercept
+):
     (X, y), passes, adjoint = data(samples, 30), [], Design.adjoint
     monkeypatch.setattr(Design, "adjoint", lambda self, slopes: passes.append(1) or adjoint(self, slopes))
     penalty = {"type": "elastic_net", "weight": 0.05, "l1_ratio": 0.5}

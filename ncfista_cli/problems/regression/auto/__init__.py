@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import squared_norm
+from ncfista_cli.arrays import is_sparse, squared_norm
 from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.method import Method, Task
 from ncfista_cli.core.settings import Settings
@@ -27,7 +27,7 @@ from ncfista_cli.strategies.handover import Handover, Specialised
 _PILOT = Settings(tol=1e-3, max_iter=20)
 # The ratio of one weight to the last. A problem with few entries can afford fine stages, and a leap too.
 _FINE_STAGE, _COARSE_STAGE, _SMALL_PROBLEM = 0.8, 0.6, 500_000
-# Below this share of the weight at which zero is stationary, a leap ends far higher.
+# A share of the least weight at which zero is stationary.
 _LONG_WAY = 0.02
 
 
@@ -63,14 +63,17 @@ def _in_stages(leap: WorkingSet) -> Specialised[Any] | None:
     # It gains little with many samples a feature, or with columns so short that the penalty only counts.
     bend = 0.1 * penalty.concave.concavity * X.shape[0] * X.shape[1]
     is_promising = not (prefers_whole_gram(X) or squared_norm(X) < bend)
-    if is_small and not (is_promising and penalty.concave.slope < _LONG_WAY * _steepest_slope(problem)):
+    if is_small and not (is_promising and _is_long_way(problem, penalty.concave.slope)):
         return TwoRoutes(WorkingSet(task, problem, penalty, _FINE_STAGE), leap)
     return WorkingSet(task, problem, penalty, _COARSE_STAGE) if is_promising else None
 
 
-def _steepest_slope(problem: Regression) -> float:
-    """In a coefficient, where all are zero."""
-    return float(np.abs(problem.gradient(problem.null_model()).z[: problem.design.coefficients]).max())
+def _is_long_way(problem: Regression, weight: float) -> bool:
+    """Whether a leap would end far higher than stages. That is known only of dense least squares."""
+    if is_sparse(problem.design.X) or not isinstance(problem.loss, Squares):
+        return False
+    slopes = problem.gradient(problem.null_model()).z[: problem.design.coefficients]
+    return bool(weight < _LONG_WAY * np.abs(slopes).max())
 
 
 def piloted_start(problem: Regression, rng: np.random.Generator) -> Dense:

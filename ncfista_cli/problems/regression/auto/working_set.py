@@ -108,12 +108,11 @@ class WorkingSet(ProximalNewton):
             value += concave.smooth_value(y[:count]) - concave.smooth_value(z.z[:count])
             new_gradient[:count] += concave.smooth_gradient(y[:count])
         lengths = np.sqrt(gram.diagonal + gram.total * gram.means**2)
-        reach = norm(lengths * move)
-        is_accurate = gram.error * reach * norm(
-            lengths
-        ) < 0.1 * self.task.tolerance and gram.error * reach**2 + EPS * abs(
-            before
-        ) < 0.1 * ROUNDING_LEVEL * abs(value)
+        reach, objective = norm(lengths * move), value + self.problem.h.value(y)
+        is_accurate = (
+            gram.error * reach * norm(lengths) < 0.1 * self.task.tolerance
+            and gram.error * reach**2 + EPS * abs(before) < 0.1 * ROUNDING_LEVEL * objective
+        )
         if not is_accurate or self.task.aim.failed_checks:
             return Dense(y)
         return Dense(y, f=value, gradient=Dense(new_gradient))
