@@ -49,12 +49,12 @@ def in_parallel(work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
 
 def times(matrix: Matrix, block: Array) -> Array:
     """matrix @ block, for a dense, CSR or CSC matrix."""
-    if not is_sparse(matrix) or is_spread(matrix) or matrix.nnz < 2 * _SMALLEST_PIECE:
+    if not is_sparse(matrix) or is_spread(matrix) or len(pieces := _cuts_for(matrix, block)) == 2:
         product: Array = matrix @ block
         return product
     block = np.ascontiguousarray(block)
     rows = matrix if matrix.format == "csr" else matrix.T
-    edges = [0, *np.searchsorted(rows.indptr, cuts(matrix.nnz)[1:-1]), rows.shape[0]]
+    edges = [0, *np.searchsorted(rows.indptr, pieces[1:-1]), rows.shape[0]]
     bands = [slice(top, bottom) for top, bottom in itertools.pairwise(edges) if top < bottom]
     if matrix.format == "csr":
         return np.concatenate(in_parallel(lambda band: _view(matrix, band) @ block, bands))
@@ -72,13 +72,21 @@ def rows_times(rows: Array, matrix: Matrix) -> Array:
     product = np.empty((len(rows), matrix.shape[1]), dtype=np.result_type(rows.dtype, matrix.dtype))
 
     def fill(part: tuple[int, int]) -> None:
-        product[slice(*part)] = times(matrix.T, rows[slice(*part)].T).T
+        block = rows[slice(*part)].T
+        product[slice(*part)] = (matrix.T @ block if is_shared else times(matrix.T, block)).T
 
-    # A matrix too small to be cut can still serve several rows at once, with the same sums.
+    # Many rows on a matrix of medium size are shared out instead, with the same sums.
     is_shared = matrix.nnz < 2 * _SMALLEST_PIECE and matrix.nnz * len(rows) >= 8 * _SMALLEST_PIECE
     count = max(1, min(_THREADS.get(), len(rows) // _FEWEST_ROWS)) if is_shared else 1
     in_parallel(fill, list(itertools.pairwise(len(rows) * k // count for k in range(count + 1))))
     return product
+
+
+def _cuts_for(matrix: Matrix, block: Array) -> list[int]:
+    """A wide block repays smaller pieces, as long as their products are quick to add up."""
+    width = block.shape[1] if block.ndim == 2 else 1
+    smallest = max(4 * _SMALLEST_PIECE // (width + 3), 16 * max(matrix.shape))
+    return cuts(matrix.nnz, min(smallest, _SMALLEST_PIECE))
 
 
 def _view(matrix: Matrix, band: slice) -> Matrix:

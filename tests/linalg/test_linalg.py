@@ -62,6 +62,19 @@ def test_threaded_kernels_equal_the_dense_products_for_any_thread_count(density,
         np.testing.assert_allclose(one, dense, atol=1e-12)
 
 
+@pytest.mark.parametrize("width", [1, 5, 40])
+def test_blocks_on_a_matrix_of_medium_size_give_the_same_for_any_thread_count(width, monkeypatch):
+    monkeypatch.setattr(parallel, "_SMALLEST_PIECE", 4000)
+    rng = np.random.default_rng(2)
+    matrix = sparse.random_array((100, 120), density=0.5, rng=rng, format="csr")
+    rows, results = rng.standard_normal((width, 100)), []
+    for threads in (1, 3):
+        with parallel.kernel_threads(threads):
+            results.append([parallel.rows_times(rows, matrix), parallel.times(matrix.T, rows.T).T])
+    np.testing.assert_array_equal(*results)
+    np.testing.assert_allclose(results[0], [rows @ matrix.toarray()] * 2, atol=1e-12)
+
+
 @pytest.mark.parametrize("top", [[5, 3], [9, 1.01, 1.001], [2, 2, 2]])
 def test_refinement_from_a_near_guess_needs_no_full_decomposition(top):
     rng = np.random.default_rng(3)

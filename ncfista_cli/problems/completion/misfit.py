@@ -30,6 +30,7 @@ def _fused(
     targets: Array,
     left: Any,
     right: Any,
+    unit: float,
     errors: Array,
     ours: Any,
     theirs: Any,
@@ -48,7 +49,7 @@ def _fused(
                 eb += own[k] * right[jb, k]
                 ec += own[k] * right[jc, k]
                 ed += own[k] * right[jd, k]
-            errors[a], errors[b], errors[c], errors[d] = ea, eb, ec, ed
+            errors[a], errors[b], errors[c], errors[d] = unit * ea, unit * eb, unit * ec, unit * ed
             eb, ec, ed = eb if b > a else zero, ec if c > b else zero, ed if d > c else zero
             for k in range(rank):
                 slope[k] += ea * right[ja, k] + eb * right[jb, k] + ec * right[jc, k] + ed * right[jd, k]
@@ -90,11 +91,11 @@ class Targets:
         padded = np.zeros((len(left) + len(right), -(-rank // _LANES) * _LANES), dtype=values.dtype)
         padded[: len(left), :rank], padded[len(left) :, :rank] = left / root, right / root
         left, right = padded[: len(left)], padded[len(left) :]
-        errors, ours = np.empty_like(values), np.zeros_like(left)
+        errors, ours = np.empty(len(values)), np.zeros_like(left)
 
         def fill(band: tuple[int, int]) -> Array:
             rows, ends, theirs = slice(*band), starts[band[0] : band[1] + 1], np.zeros_like(right)
-            _fused(ends, self.pattern.cols, values, left[rows], right, errors, ours[rows], theirs)
+            _fused(ends, self.pattern.cols, values, left[rows], right, root**2, errors, ours[rows], theirs)
             return theirs
 
         edges = [0, *np.searchsorted(starts, cuts(len(values), _SMALLEST_PIECE)[1:-1]), len(left)]
@@ -102,4 +103,4 @@ class Targets:
         for other in others:
             theirs += other
         slopes = (np.multiply(slope[:, :rank], root**3, dtype=np.float64) for slope in (ours, theirs))
-        return Misfit(np.multiply(errors, root**2, dtype=np.float64) if in_single else errors, *slopes)
+        return Misfit(errors, *slopes)
