@@ -13,6 +13,14 @@ class UnfitMethod(InputError):
     """The method cannot run on this problem."""
 
 
+class ClusterError(Exception):
+    """The scheduler, or too many workers, were lost."""
+
+    def __init__(self, cause: str, exit_code: int = 1) -> None:
+        super().__init__(cause)
+        self.exit_code = exit_code
+
+
 def require_extra(extra: str, purpose: str, *modules: str) -> None:
     """Say how to install an optional dependency, rather than let its import fail."""
     for module in modules:

@@ -21,7 +21,7 @@ from ncfista_cli.commands.solve import solve
 from ncfista_cli.commands.sweep import sweep
 from ncfista_cli.commands.verify import verify
 from ncfista_cli.display.text import show, tell
-from ncfista_cli.errors import InputError
+from ncfista_cli.errors import ClusterError, InputError
 from ncfista_cli.version import __version__
 
 app = typer.Typer(
@@ -73,6 +73,9 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         tell(f"error: {error}")
         sys.exit(2)
+    except ClusterError as error:
+        tell(f"error: {error}. A solve goes on from its last checkpoint with --resume")
+        sys.exit(error.exit_code)
     except MemoryError as error:
         tell(f"error: out of memory ({error}); give the job more, or make the problem smaller")
         sys.exit(2)

@@ -30,6 +30,13 @@ Resume = Annotated[bool, typer.Option("--resume", help="Continue from the checkp
 Force = Annotated[bool, typer.Option("--force", help="Discard an unfinished run's checkpoint.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler.")
+]
+Local = Annotated[bool, typer.Option("--local", help="Ignore the file's `cluster`.")]
+AllowCommands = Annotated[
+    bool, typer.Option("--allow-commands", help="Let `cluster` put its own commands in job scripts.")
+]
 CheckpointEvery = Annotated[
     str, typer.Option("--checkpoint-every", metavar="S", help="Time between checkpoints: seconds, or 5m.")
 ]

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ncfista_cli.commands import options
+from ncfista_cli.commands.placement import Placement
 
 
 def solve(
@@ -25,6 +26,9 @@ def solve(
     assignments: options.Assignments = None,
     threads: options.Threads = None,
     checkpoint_every: options.CheckpointEvery = "60",
+    scheduler: options.Scheduler = None,
+    local: options.Local = False,
+    allow_commands: options.AllowCommands = False,
     resume: options.Resume = False,
     force: options.Force = False,
     as_json: options.Json = False,
@@ -42,11 +46,15 @@ def solve(
     overrides = options.overrides_of(
         assignments, method=method, tol=tol, max_iter=max_iter, time_limit=time_limit, search=search
     )
-    instance = options.load(problem, plugins, overrides)
-    warn(instance.inputs.warnings)
-    directory = output or Path("results") / problem.stem
-    display = None if quiet else progress_display(problem.name)
-    outcome = solve_to_directory(instance, directory, run_options, display)
+    directory, placement = (
+        output or Path("results") / problem.stem,
+        Placement(scheduler, local, allow_commands, threads, quiet),
+    )
+    with placement.loaded(problem, plugins, overrides) as instance:
+        warn(instance.inputs.warnings)
+        display = None if quiet else progress_display(problem.name)
+        placement.is_solving = True
+        outcome = solve_to_directory(instance, directory, run_options, display, placement.signals)
     log = outcome.log
     if outcome.result is None and not quiet:
         tell(f"{directory} already holds the converged run")

@@ -11,7 +11,7 @@ from ncfista_cli.commands import options
 from ncfista_cli.errors import InputError, require_extra
 
 if TYPE_CHECKING:
-    from ncfista_cli.sweeps.cluster_spec import ClusterSpec
+    from ncfista_cli.specs.cluster import ClusterSpec
     from ncfista_cli.sweeps.invocation import Backend
     from ncfista_cli.sweeps.plan import Sweep
     from ncfista_cli.sweeps.spec import BestSpec
@@ -36,14 +36,6 @@ def _best(text: str | None, plan: "Sweep") -> "BestSpec | None":
     return plan.spec.best or (by_objective if plan.solves_one_problem else None)
 
 
-def _refuse_commands(cluster: "ClusterSpec", file: Path) -> None:
-    if commands := cluster.commands():
-        listed = "; ".join(f"cluster.{key}: {value}" for key, value in commands.items())
-        raise InputError(
-            f"{file}: the jobs would run what this says: {listed}; if you trust it, add --allow-commands"
-        )
-
-
 def _backend(scheduler: str | None, cluster: "ClusterSpec | None", jobs: int | None) -> "Backend":
     if scheduler is not None:
         require_extra("cluster", "--scheduler", "distributed")
@@ -52,7 +44,7 @@ def _backend(scheduler: str | None, cluster: "ClusterSpec | None", jobs: int | N
         return partial(run_on_dask, scheduler, None)
     if cluster is not None:
         require_extra("cluster", "`cluster` in a sweep file", "distributed", "dask_jobqueue")
-        from ncfista_cli.sweeps.jobqueue import run_on_jobqueue
+        from ncfista_cli.sweeps.on_dask import run_on_jobqueue
 
         return partial(run_on_jobqueue, cluster, jobs)
     from ncfista_cli.sweeps.local import run_locally
@@ -72,16 +64,12 @@ def sweep(
             "--jobs", "-j", min=1, metavar="N", help="Runs at once, by default one a core; or batch jobs."
         ),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler.")
-    ] = None,
+    scheduler: options.Scheduler = None,
     shard: Annotated[
         str | None, typer.Option("--shard", metavar="I/N", help="Do every Nth run from the Ith; I is from 0.")
     ] = None,
-    local: Annotated[bool, typer.Option("--local", help="Ignore the sweep file's `cluster`.")] = False,
-    allow_commands: Annotated[
-        bool, typer.Option("--allow-commands", help="Let `cluster` put its own commands in job scripts.")
-    ] = False,
+    local: options.Local = False,
+    allow_commands: options.AllowCommands = False,
     force: Annotated[
         bool, typer.Option("--force", help="Discard checkpoints that belong to other settings or data.")
     ] = False,
@@ -125,7 +113,7 @@ def sweep(
     # A shard is a batch job already, and submits no others.
     cluster = None if local or shard or scheduler else plan.spec.cluster
     if cluster and not allow_commands:
-        _refuse_commands(cluster, file)
+        cluster.refuse_commands(file)
     backend = _backend(scheduler, cluster, jobs)
     display = partial(shown, metric=criterion.metric if criterion else None, quiet=quiet)
     ending = run_sweep(all_jobs, share, backend, criterion, display)

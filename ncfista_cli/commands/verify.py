@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ncfista_cli.commands import options
+from ncfista_cli.commands.placement import Placement
 
 
 def verify(
@@ -13,6 +14,9 @@ def verify(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="A run's directory, or its solution.h5.")],
     tol: Annotated[float | None, typer.Option("--tol", help="Use this tolerance, not the run's.")] = None,
     assignments: options.Assignments = None,
+    scheduler: options.Scheduler = None,
+    local: options.Local = False,
+    allow_commands: options.AllowCommands = False,
     as_json: options.Json = False,
     plugins: options.Plugins = None,
 ) -> None:
@@ -23,9 +27,9 @@ def verify(
     from ncfista_cli.store.solution import solution_path
 
     overrides = options.overrides_of(assignments, tol=tol)
-    instance = options.load(problem, plugins, overrides)
     own_tolerance = "solver.tol" in overrides or "solver.abs_tol" in overrides
-    verdict = verify_solution(instance, solution_path(directory), own_tolerance=own_tolerance)
+    with Placement(scheduler, local, allow_commands).loaded(problem, plugins, overrides) as instance:
+        verdict = verify_solution(instance, solution_path(directory), own_tolerance=own_tolerance)
     for note in verdict.notes:
         tell(f"note: {note}")
     for warning in verdict.warnings:

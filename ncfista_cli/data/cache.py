@@ -21,7 +21,8 @@ MAX_ENTRIES = 16
 @dataclass(frozen=True)
 class Loaded:
     value: Any
-    sha256: str
+    # None for spread data.
+    sha256: str | None
     n_bytes: int
     found: list[Findings]
 

@@ -201,7 +201,10 @@ def _write(file: Any, name: str, content: Any, source: Source, options: Observed
         return Written(name, content.shape, "table")
     values = content.values
     if is_sparse(values):
-        write_sparse(node := file.create_group(name, track_order=True), values)
+        write_sparse(
+            node := file.create_group(name, track_order=True),
+            values.tocsr() if values.format == "csc" else values,
+        )
     else:
         if values.dtype.kind in "OSU" and values.ndim == 1 and values.size:
             values = as_ids(values, source)

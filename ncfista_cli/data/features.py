@@ -3,10 +3,11 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ncfista_cli.arrays import Array
+from ncfista_cli.arrays import Array, Matrix
 from ncfista_cli.data.memory import require
 from ncfista_cli.data.names import listed, match_names
 from ncfista_cli.data.table import Column, Table
@@ -34,6 +35,8 @@ class Encoding:
         excluded = {name if name in table.names else table.column(name).name for name in exclude}
         levels: dict[str, list[str] | None] = {}
         left_out: dict[str, list[str]] = {}
+        texts = [column for column in table.columns if column.kind == "text" and column.role == "data"]
+        holed = {column.name for column, has in zip(texts, table.with_gaps(texts), strict=True) if has}
         for column in table.columns:
             if column.name in excluded or column.role == "row names":
                 continue
@@ -42,7 +45,7 @@ class Encoding:
             if column.role != "data":
                 left_out.setdefault(column.reason, []).append(column.name)
             else:
-                gap = [GAP_LEVEL] * bool(np.isnan(column.values).any() and GAP_LEVEL not in column.levels)
+                gap = [GAP_LEVEL] * (column.name in holed and GAP_LEVEL not in column.levels)
                 levels[column.name] = [*column.levels, *gap] if column.kind == "text" else None
         warnings = [f"{table.name}: left out {listed(names)}: {why}" for why, names in left_out.items()]
         if not levels:
@@ -62,8 +65,11 @@ class Encoding:
             for level in ([None] if levels is None else levels[self.drop_first :])
         ]
 
-    def apply(self, table: Table, *, allow_missing: bool = False) -> tuple[Array, list[str]]:
+    def apply(self, table: Table, *, allow_missing: bool = False) -> tuple[Matrix, list[str]]:
         """The features of each row, with columns matched by name, and the warnings."""
+        return table.matrix(partial(self._features, allow_missing=allow_missing), len(self.feature_names))
+
+    def _features(self, table: Table, allow_missing: bool) -> tuple[Array, list[str]]:
         # An unnamed index goes by its number, which another column may have as its name.
         lacking = self.levels.keys() - {c.name for c in table.columns if c.role != "row names"}
         offered = [c for c in table.columns if c.name in lacking or c.role != "row names"]
@@ -82,7 +88,7 @@ class Encoding:
             if column.kind != "text":
                 raise InputError(f"{table.name}: the column {column.name!r} must be read as text")
             texts, places = column.texts(), {level: k for k, level in enumerate(levels)}
-            codes = np.array([places.get(text or GAP_LEVEL, -1) for text in texts])
+            codes = np.array([places.get(text or GAP_LEVEL, -1) for text in texts], dtype=int)
             rows = np.flatnonzero(codes >= self.drop_first)
             matrix[rows, at + codes[rows] - self.drop_first] = 1.0
             at += len(levels) - self.drop_first

@@ -1,6 +1,7 @@
 """Loads what the references in a problem file point at, and keeps a record of it."""
 
 import dataclasses
+import functools
 import hashlib
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -11,10 +12,11 @@ import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, Matrix
 from ncfista_cli.data.cache import Loaded, cached, sealed
+from ncfista_cli.data.checksum import checksum
 from ncfista_cli.data.ids import Ids
 from ncfista_cli.data.locations import source_of
 from ncfista_cli.data.names import Labelled
-from ncfista_cli.data.numeric import as_dense, as_vector, check_entries
+from ncfista_cli.data.numeric import as_dense, as_vector
 from ncfista_cli.data.observations import Observations, Triplets
 from ncfista_cli.data.origin import (
     Origin,
@@ -32,7 +34,7 @@ from ncfista_cli.data.readers.model import Model, read_model
 from ncfista_cli.data.source import Purpose, TextCellError
 from ncfista_cli.data.table import Table
 from ncfista_cli.errors import InputError
-from ncfista_cli.specs.references import TripletsRef, as_observed, as_reference
+from ncfista_cli.specs.references import Reference, TripletsRef, as_observed, as_reference
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Inputs:
         self.files: set[Path] = set()
         # Time spent reading, which the run log keeps apart from solving.
         self.seconds = 0.0
+        # By key, what gives its checksum. Only a run that may go on elsewhere needs one.
+        self._checksums: dict[str, Callable[[], str | None]] = {}
 
     def array(self, ref: Any, key: str, *, allow_inf: bool = False) -> Matrix:
         """An ndarray with any number of axes, or a CSR array if it is stored sparse."""
@@ -153,10 +157,30 @@ class Inputs:
 
     def note_order(self, key: str, positions: Indices, count: int = 0) -> None:
         """Make a reordering, or a choice among `count`, part of the hash, which else covers only values."""
-        if not np.array_equal(positions, np.arange(count or len(positions))):
-            for record in (record for record in self.records if record["key"] == key):
-                order = record["sha256"].encode() + positions.astype("<i8").tobytes()
-                record["sha256"] = hashlib.sha256(order).hexdigest()
+        if np.array_equal(positions, np.arange(count or len(positions))):
+            return
+        order, before = positions.astype("<i8").tobytes(), self._checksums.get(key, lambda: None)
+
+        def with_order(digest: str | None) -> str | None:
+            return digest and hashlib.sha256(digest.encode() + order).hexdigest()
+
+        self._checksums[key] = lambda: with_order(before())
+        for record in (record for record in self.records if record["key"] == key):
+            record |= {name: with_order(record[name]) for name in ("sha256", "checksum") if name in record}
+
+    def digest(self, record: Mapping[str, Any], is_portable: bool) -> str:
+        """Of one of our records. A portable one is the same for a local and a spread run."""
+        if is_portable and (found := self._checksums[record["key"]]()):
+            return f"checksum:{found}"
+        return f"sha256:{record['sha256']}"
+
+    def has_read(self, earlier: Mapping[str, Any]) -> bool:
+        """Whether our latest reading found the same data as the run of this record."""
+        kind = "checksum" if earlier.get("checksum") else "sha256"
+        return self.digest(self.records[-1], kind == "checksum") == f"{kind}:{earlier.get(kind)}"
+
+    def settle(self) -> None:
+        """Nothing more will be read."""
 
     def observations(
         self, ref: Any, key: str, *, mask: Any = None, duplicates: str = "error"
@@ -173,7 +197,7 @@ class Inputs:
         collect: Callable[..., Triplets] = from_triplets if isinstance(ref, TripletsRef) else from_matrix
 
         def load(*origins: Origin) -> Observations:
-            seen = collect(*origins).observations(duplicates, str(origins[0]))
+            seen = origins[0].observations(collect, duplicates, *origins[1:])
             origins[0].check_marks(seen.values)
             return seen
 
@@ -194,7 +218,7 @@ class Inputs:
                 origin.source and formats.format_of(origin.source) == "libsvm"
             )
             content = reshaped(origin.labelled("incomplete" if has_gaps else purpose), shaped, origin)
-            check_entries(content.values, origin, **rules)
+            origin.check_entries(content.values, **rules)
             if has_gaps:
                 origin.check_marks(content.values)
             return content
@@ -203,22 +227,26 @@ class Inputs:
         content: Labelled = self._load([as_reference(ref)], key, request, load, numbering=numbering)
         return content
 
+    def _origins(self, refs: list[Reference], key: str, wishes: dict[str, Any]) -> list[Origin]:
+        located = ((ref, source_of(ref, self.base, self.default_file)) for ref in refs)
+        return [Origin(ref, source and dataclasses.replace(source, **wishes)) for ref, source in located]
+
+    def _obtained(self, origins: list[Origin], request: object, load: Callable[..., Any]) -> Loaded:
+        found = [origin.source.found for origin in origins if origin.source]
+
+        def seal() -> Loaded:
+            return sealed(load(*origins), found)
+
+        return cached((request, *(origin.identity() for origin in origins)), seal) if found else seal()
+
     def _load(
         self, refs: list[Any], key: str, request: object, load: Callable[..., Any], **wishes: Any
     ) -> Any:
         began = time.perf_counter()
         try:
-            located = ((ref, source_of(ref, self.base, self.default_file)) for ref in refs)
-            origins = [
-                Origin(ref, source and dataclasses.replace(source, **wishes)) for ref, source in located
-            ]
+            origins = self._origins(refs, key, wishes)
             sources = [origin.source for origin in origins if origin.source]
-
-            def seal() -> Loaded:
-                return sealed(load(*origins), [source.found for source in sources])
-
-            identity = (request, *wishes.values(), *(origin.identity() for origin in origins))
-            loaded = cached(identity, seal) if sources else seal()
+            loaded = self._obtained(origins, (request, *wishes.values()), load)
         except InputError as error:
             kind = TextCellError if isinstance(error, TextCellError) else InputError
             raise kind(f"{key}: {error}") from None
@@ -235,6 +263,10 @@ class Inputs:
             "shape": shape,
             "sha256": loaded.sha256,
         }
+        self._checksums[key] = functools.cache(lambda: checksum(value))
+        if loaded.sha256 is None:
+            record["checksum"] = digest = checksum(value)
+            self._checksums[key] = lambda: digest
         for found in loaded.found:
             _extend(self.notes, key, found.notes)
             _extend(self.warnings, key, found.warnings)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Indices, is_sparse
+from ncfista_cli.arrays import Indices, dense_columns, is_sparse
 from ncfista_cli.data.ids import Ids
 from ncfista_cli.errors import InputError
 
@@ -26,6 +26,11 @@ class Labelled:
     # Whether observed entries go by these names, rather than by their indices.
     names_are_ids: bool = False
 
+    @property
+    def has_ids(self) -> bool:
+        """As a pivot table has: a test set and predictions name rows and columns by its labels."""
+        return self.names_are_ids and self.row_names is not None and self.col_names is not None
+
     def transposed(self) -> "Labelled":
         origin = self.origin and f"{self.origin} transposed"
         if self.values.ndim != 2:
@@ -36,7 +41,7 @@ class Labelled:
         kept = list(columns)
         return dataclasses.replace(
             self,
-            values=(self.values.tocsr() if is_sparse(self.values) else self.values)[:, kept],
+            values=self.values.tocsr()[:, kept] if is_sparse(self.values) else self.values.take(kept, axis=1),
             col_names=None if self.col_names is None else self.col_names[kept],
             positions=kept if self.positions is None else [self.positions[k] for k in kept],
         )
@@ -50,7 +55,7 @@ def target_columns(X: Labelled, y: Labelled) -> list[int]:
         found |= {k for k, position in enumerate(in_file) if position == y.positions[0]}
     if X.col_names is not None and y.col_names is not None and y.values.dtype.kind == "f":
         for k in np.flatnonzero(X.col_names.astype(str) == str(y.col_names[0])).tolist():
-            column = X.values[:, [k]].toarray() if is_sparse(X.values) else X.values[:, k]
+            column = dense_columns(X.values, np.array([k]))
             # In sorted order, since two files may list the rows differently.
             if np.array_equal(np.sort(column, axis=None), np.sort(y.values), equal_nan=True):
                 found.add(k)

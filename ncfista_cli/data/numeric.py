@@ -4,15 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Matrix, is_sparse
+from ncfista_cli.arrays import Array, Matrix, is_sparse, is_spread
 from ncfista_cli.data.memory import require
 from ncfista_cli.data.source import NotNumericError
 from ncfista_cli.data.stored import dimensions, index_dtype, require_dense
 from ncfista_cli.errors import InputError
 
+GAP_MARKS = (99, 999, 9999, 99999, 999.9, 99.99, 999.99)
+
 
 def as_float(stored: Matrix, name: object) -> Matrix:
     """A C-contiguous float64 ndarray, or a canonical CSR array in which repeated entries are summed."""
+    if is_spread(stored):
+        return stored
     if 0 in stored.shape:
         raise NotNumericError(f"{name}: is empty ({dimensions(stored.shape)})")
     if is_sparse(stored):
@@ -75,10 +79,11 @@ def check_entries(
         refuse(matrix, values < 0, name, "negative entries cannot be used here")
 
 
-def suspect_mark(values: Array) -> str | None:
+def suspect_mark(matrix: Matrix) -> str | None:
     """A warning if an extreme such as 99 or -999 recurs far from the other values, as a gap's mark does."""
+    values = matrix.data if is_sparse(matrix) else matrix
     for extreme in (np.fmax.reduce(values, None, initial=0.0), np.fmin.reduce(values, None, initial=0.0)):
-        if abs(extreme) in (99, 999, 9999, 99999, 999.9, 99.99, 999.99):
+        if abs(extreme) in GAP_MARKS:
             others = values[(values != extreme) & (values == values)]
             count = np.count_nonzero(values == extreme)
             if count > 2 and others.size > 2 and (others * np.sign(extreme)).max() < abs(extreme) / 3:

@@ -12,6 +12,11 @@ from ncfista_cli.data.memory import require
 from ncfista_cli.data.numeric import as_dense, as_float, as_vector, check_entries, refuse
 from ncfista_cli.data.stored import check_indices, dimensions, index_dtype, sparse_shape
 from ncfista_cli.errors import InputError
+from ncfista_cli.linalg.spread import changed
+
+
+class NoEntries(InputError):
+    """Nothing is observed."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,8 @@ class Observations:
 
     def positions_in(self, other: "Observations") -> tuple[Indices, Indices]:
         """Each entry's row and column as `other` numbers them, or -1 for an id that it lacks."""
-        return locate(self.row_ids, other.row_ids)[self.rows], locate(self.col_ids, other.col_ids)[self.cols]
+        rows, cols = locate(self.row_ids, other.row_ids), locate(self.col_ids, other.col_ids)
+        return changed(np.take, rows, self.rows), changed(np.take, cols, self.cols)
 
 
 def _entry(position: int) -> str:
@@ -167,7 +173,7 @@ def _values(rows: Any, cols: Any, values: Any, name: str) -> Array:
             f"{name}: rows, cols and values differ in length: {len(rows)}, {len(cols)}, {len(values)}"
         )
     if not len(values):
-        raise InputError(f"{name}: has no observed entries")
+        raise NoEntries(f"{name}: has no observed entries")
     numbers: Array = as_vector(as_float(values, f"{name}: values"), name)
     check_entries(numbers, f"{name}: values")
     return numbers

@@ -13,7 +13,7 @@ from ncfista_cli.data.ids import Ids, as_ids
 from ncfista_cli.data.locations import inline_array
 from ncfista_cli.data.names import Labelled, listed
 from ncfista_cli.data.numeric import as_dense, as_float, as_vector, check_entries, suspect_mark
-from ncfista_cli.data.observations import Triplets, check_mask
+from ncfista_cli.data.observations import Observations, Triplets, check_mask
 from ncfista_cli.data.readers import formats
 from ncfista_cli.data.readers.tenx import companions
 from ncfista_cli.data.source import Purpose, Source, TextCellError
@@ -52,8 +52,16 @@ class Origin:
     def numbers(self, purpose: Purpose = "array") -> Matrix:
         return as_float(self.labelled(purpose).values, self)
 
+    def observations(
+        self, collect: Callable[..., Triplets], duplicates: str, *others: "Origin"
+    ) -> Observations:
+        return collect(self, *others).observations(duplicates, str(self))
+
+    def check_entries(self, values: Any, **rules: bool) -> None:
+        check_entries(values, self, **rules)
+
     def check_marks(self, values: Any, column: str | None = None) -> None:
-        if self.source and (doubt := suspect_mark(values.data if is_sparse(values) else values)):
+        if self.source and (doubt := suspect_mark(values)):
             self.source.warn(doubt if column is None else f"in the column {column!r}, {doubt}")
 
     def ids(self) -> Any:
@@ -165,14 +173,9 @@ def from_matrix(observed: Origin, mask: Origin | None = None) -> Triplets:
             matrix.data[kept], matrix.row[kept], matrix.col[kept], matrix.shape, observed
         )
     seen = Triplets.from_matrix(matrix, flags, str(observed))
-    if (
-        mask is not None
-        or not content.names_are_ids
-        or content.row_names is None
-        or content.col_names is None
-    ):
-        return seen
-    # A pivot table: its labels are the ids by which a test set and predictions name rows and columns.
+    if mask is not None or not content.has_ids:
+        first = observed.source.first_row if observed.source else 0
+        return dataclasses.replace(seen, row_ids=seen.row_ids + first)
     return Triplets.from_codes(
         seen.rows, seen.cols, seen.values, content.row_names, content.col_names, str(observed)
     )

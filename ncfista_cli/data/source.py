@@ -5,9 +5,9 @@ import importlib
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, BinaryIO, Literal, TypeAlias
+from typing import Any, BinaryIO, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,6 +34,37 @@ class TextCellError(InputError):
     """A table has text where a number is needed."""
 
 
+class NotInParts(InputError):
+    """Workers cannot each read their own rows of this."""
+
+
+class Extent(NamedTuple):
+    """The size of what a file holds, known without reading it."""
+
+    rows: int
+    width: int
+    entries: int
+    is_table: bool = False
+    # Of a sparse matrix, the entries before each row.
+    starts: Any = None
+
+
+class Window(NamedTuple):
+    """The only rows that are to be read."""
+
+    rows: range
+    of_rows: int
+    # Of a table: its first rows, and this window's cells if they have been read ahead.
+    sample: Any
+    cells: Any
+    # For what every window of the file needs.
+    shared: dict[str, Any]
+
+
+def _unwatched(share: float) -> None:
+    pass
+
+
 @dataclass
 class Findings:
     """What a reader has decided on its own, so that nothing is left out or reinterpreted in silence."""
@@ -54,11 +85,31 @@ class Source:
     dataset: str | None = None
     options: FileRef = field(default_factory=lambda: FileRef.model_validate({}))
     # Told the share of the file that has been read so far.
-    progress: Callable[[float], None] = lambda share: None
+    progress: Callable[[float], None] = _unwatched
     found: Findings = field(default_factory=Findings)
     # Columns of a table to keep as text, and the numbering that a libsvm file must follow.
     text_columns: tuple[str, ...] = ()
     numbering: tuple[int | None, int] | None = None
+    window: Window | None = None
+
+    @property
+    def first_row(self) -> int:
+        return self.window.rows.start if self.window else 0
+
+    @property
+    def rows(self) -> range | None:
+        return self.window and self.window.rows
+
+    def once(self, name: str, read: Callable[[], Any]) -> Any:
+        """What is the same for every window of the file."""
+        shared = self.window.shared if self.window else {}
+        if name not in shared:
+            shared[name] = read()
+        return shared[name]
+
+    def portable(self) -> "Source":
+        """For a process with another working directory."""
+        return replace(self, path=self.path.absolute(), found=Findings())
 
     def __str__(self) -> str:
         return f"{self.path}:{self.dataset}" if self.dataset else str(self.path)
@@ -137,6 +188,10 @@ class Source:
     def head(self, size: int = 4096) -> bytes:
         with self._opened() as (_, content), self.decoding("compressed file"):
             return content.read(size)
+
+    def is_compressed(self) -> bool:
+        with self._opened() as (stored, content):
+            return content is not stored
 
     def seekable(self) -> Any:
         """What a binary reader opens: the path, or the content in memory if the file is compressed."""

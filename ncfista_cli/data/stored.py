@@ -65,6 +65,18 @@ def _sparse_values(data: Any, count: int, name: object) -> Any:
     return data.astype(np.float64, copy=False)
 
 
+def check_starts(indptr: Any, shape: tuple[int, int], by_column: bool, entries: int, name: object) -> None:
+    if indptr.shape != (shape[by_column] + 1,):
+        raise InputError(
+            f"{name}: `indptr` has {indptr.size} entries, but {'CSC' if by_column else 'CSR'} of shape "
+            f"{dimensions(shape)} has {shape[by_column] + 1}; "
+            "check the shape and the `encoding-type` attribute"
+        )
+    check_indices(indptr, entries + 1, f"{name}: `indptr`")
+    if indptr[0] != 0 or indptr[-1] != entries or (indptr[1:] < indptr[:-1]).any():
+        raise InputError(f"{name}: `indptr` must rise from 0 to the number of stored entries, {entries}")
+
+
 def compressed_matrix(
     data: Any, indices: Any, indptr: Any, shape: Any, by_column: bool, name: object
 ) -> Matrix:
@@ -72,16 +84,8 @@ def compressed_matrix(
     from scipy import sparse
 
     shape = sparse_shape(shape, indices.size, name)
-    major, minor = shape[::-1] if by_column else shape
-    if indptr.shape != (major + 1,):
-        raise InputError(
-            f"{name}: `indptr` has {indptr.size} entries, but {'CSC' if by_column else 'CSR'} of shape "
-            f"{dimensions(shape)} has {major + 1}; check the shape and the `encoding-type` attribute"
-        )
-    check_indices(indices, minor, f"{name}: `indices`")
-    check_indices(indptr, len(indices) + 1, f"{name}: `indptr`")
-    if indptr[0] != 0 or indptr[-1] != len(indices) or (indptr[1:] < indptr[:-1]).any():
-        raise InputError(f"{name}: `indptr` must rise from 0 to the number of stored entries, {len(indices)}")
+    check_starts(indptr, shape, by_column, indices.size, name)
+    check_indices(indices, shape[not by_column], f"{name}: `indices`")
     index_type = index_dtype(*shape, len(indices))
     parts = (
         _sparse_values(data, len(indices), name),

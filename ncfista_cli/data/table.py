@@ -1,11 +1,12 @@
 """A table of named, typed columns, with the part that each seems to play."""
 
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ncfista_cli.arrays import Array
+from ncfista_cli.arrays import Array, Indices, Matrix
 from ncfista_cli.data.ids import Ids
 from ncfista_cli.errors import InputError, suggestion
 
@@ -42,6 +43,8 @@ class Table:
     columns: tuple[Column, ...]
     row_names: Ids | None = None
     has_header: bool = True
+    # Where the rows stand in the file, if they are only some.
+    file_rows: Any = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -62,9 +65,42 @@ class Table:
             raise InputError(f"{self.name}: has {len(found) or 'no'} columns named {name!r}; {hint}")
         if found[0].role == "unreadable":
             raise InputError(f"{self.name}, {found[0].reason}")
-        return found[0]
+        return self.fetched(found[0])
+
+    def fetched(self, column: Column) -> Column:
+        """One of our columns, with all its values at hand. Those of a spread table are not."""
+        return column
+
+    def with_gaps(self, columns: list[Column]) -> list[bool]:
+        return [bool(np.isnan(column.values).any()) for column in columns]
+
+    def excerpt(self, rows: Indices) -> list[Array]:
+        """Each column's values in these few rows."""
+        return [column.values[rows] for column in self.columns]
+
+    def take(self, rows: Indices) -> "Table":
+        columns = tuple(replace(column, values=column.values[rows]) for column in self.columns)
+        return replace(self, columns=columns, **self._labels_of(rows))
+
+    def _labels_of(self, rows: Indices) -> dict[str, Any]:
+        return {
+            "row_names": None if self.row_names is None else self.row_names[rows],
+            "file_rows": rows if self.file_rows is None else self.file_rows[rows],
+        }
+
+    def pieces(self) -> Any:
+        """As an argument of `totals`."""
+        return self
+
+    def matrix(
+        self, build: Callable[["Table"], tuple[Array, list[str]]], width: int
+    ) -> tuple[Matrix, list[str]]:
+        """What `build` makes of the rows, with its warnings."""
+        return build(self)
 
     def row(self, position: int) -> str:
         """A row, as a message names it."""
         named = "" if self.row_names is None else f" ({str(self.row_names[position])!r})"
-        return f"row {position + 1} of the data{named}"
+        return (
+            f"row {(position if self.file_rows is None else self.file_rows[position]) + 1} of the data{named}"
+        )

@@ -64,7 +64,20 @@ class Pattern:
             dense = np.zeros(self.shape, dtype=values.dtype)
             dense.ravel()[self.flat] = values
             return dense
+        return self.sparse(values)
+
+    def sparse(self, values: Array) -> Matrix:
         return csr_array((values, self.cols, self.row_starts), shape=self.shape, copy=False)
+
+    def zeros(self) -> Array:
+        return np.zeros(len(self.rows))
+
+    def adopted(self, values: Array) -> Array:
+        """Values on the pattern, held as it holds them."""
+        return values
+
+    def take(self, array: Array) -> Array:
+        return array.take(self.flat)
 
     def sample(self, left: Array, right: Array) -> Array:
         """left · rightᵀ on the pattern."""

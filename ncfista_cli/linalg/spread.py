@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from ncfista_cli.arrays import Indices
+from ncfista_cli.arrays import Indices, is_spread
 
 T = TypeVar("T")
 
@@ -48,6 +48,10 @@ class Workers(ABC):
     @abstractmethod
     def piece_count(self, n_bytes: float, width: int) -> int:
         """For data of this size, with so many columns."""
+
+    @abstractmethod
+    def record(self) -> dict[str, Any]:
+        """Their number and their traffic so far, for the run log."""
 
     @abstractmethod
     def total(self, recipe: "Recipe") -> Any:
@@ -103,7 +107,9 @@ class Spread:
 
     def cut(self, array: Any, axis: int = 0) -> ByPiece:
         bands = itertools.starmap(slice, itertools.pairwise(self.edges.tolist()))
-        return ByPiece([array if array is None else array[(*[slice(None)] * axis, band)] for band in bands])
+        if array is None:
+            return ByPiece([None for _ in bands])
+        return ByPiece([array[:, band] if axis else array[band] for band in bands])
 
     def narrowed(self, rows: Indices) -> tuple[ByPiece, Indices]:
         """Each piece's share of these rising rows, counted from its first, and the edges that they leave."""
@@ -161,14 +167,26 @@ def mapped(function: Callable[..., Any], *arguments: Any) -> Any:
     return Spread(recipe_of(function, *arguments), first.edges)
 
 
-def remembered(data: T) -> T:
+def changed(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The same, for a function whose result has the kind and the shape of its first spread argument."""
+    if (first := _first_spread(arguments)) is None:
+        return function(*map(_whole, arguments))
+    return replace(first, recipe=recipe_of(function, *arguments))
+
+
+def first_rows(data: Any) -> Any:
+    """As an argument: the number of each piece's first row."""
+    return ByPiece(data.edges.tolist()) if isinstance(data, Spread) else 0
+
+
+def remembered(data: Any) -> Any:
     """Workers make anything derived again at each use, unless it has been through here or `kept`."""
-    return data.keeping(Keep.IF_ROOM) if isinstance(data, Spread) else data
+    return data.keeping(Keep.IF_ROOM) if is_spread(data) else data
 
 
-def kept(data: T) -> T:
+def kept(data: Any) -> Any:
     """What it was made from is then dropped, and must be read again if it is needed."""
-    return data.keeping(Keep.ALWAYS) if isinstance(data, Spread) else data
+    return data.keeping(Keep.ALWAYS) if is_spread(data) else data
 
 
 def held_beside(data: Any, by_row: Any) -> Any:

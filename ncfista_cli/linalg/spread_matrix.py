@@ -3,14 +3,14 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, Matrix, column_squares, densified
 from ncfista_cli.linalg.parallel import rows_times, times
-from ncfista_cli.linalg.spread import ByRow, Spread, by_piece, recipe_of, totals
+from ncfista_cli.linalg.spread import ByRow, Keep, Spread, by_piece, recipe_of, totals
 
 
 def _forward(piece: Matrix, block: Array) -> ByRow:
@@ -43,10 +43,6 @@ def _largest(piece: Matrix) -> float:
 
 def _dense_rows(piece: Matrix) -> ByRow:
     return ByRow(densified(piece))
-
-
-def _column_gram(piece: Matrix) -> Array:
-    return densified(piece.T @ piece)
 
 
 @dataclass(eq=False)
@@ -140,9 +136,6 @@ class SpreadMatrix(Spread):
     def column_squares(self) -> Any:
         return totals(column_squares, self)
 
-    def column_gram(self) -> Any:
-        return totals(_column_gram, self)
-
     def toarray(self) -> Any:
         """It brings the entries here, so it is for a few rows or columns."""
         return totals(_dense_rows, self)
@@ -164,6 +157,15 @@ class Transposed:
     def shape(self) -> tuple[int, int]:
         return self.T.width, len(self.T)
 
+    def __truediv__(self, number: float) -> "Transposed":
+        return (self.T / number).T
+
+    def astype(self, dtype: Any) -> "Transposed":
+        return self.T.astype(dtype).T
+
+    def keeping(self, keep: Keep) -> "Transposed":
+        return self.T.keeping(keep).T
+
     def __matmul__(self, block: Array) -> Any:
         return totals(_adjoint, self.T, ByRow(block))
 
@@ -172,10 +174,3 @@ class Transposed:
 
     def column_squares(self) -> Any:
         return totals(_row_squares, self.T)
-
-
-def changed(function: Callable[..., Matrix], matrix: Matrix, *arguments: Any) -> Matrix:
-    """`function` of a local or a spread matrix. It must treat each row alone, and keep the shape."""
-    if isinstance(matrix, SpreadMatrix):
-        return matrix.through(function, *arguments)
-    return totals(partial(function, matrix), *arguments)

@@ -56,6 +56,9 @@ class ProblemSpec(Spec):
     # What a solution is good for.
     fitted_class: ClassVar[builtins.type[Fitted]] = Fitted
 
+    # The keys whose rows can be spread over workers.
+    spread_keys: ClassVar[tuple[str, ...]] = ()
+
     type: str
 
     @abstractmethod

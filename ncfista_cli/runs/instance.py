@@ -15,6 +15,7 @@ from ncfista_cli.core.settings import AUTO, Settings
 from ncfista_cli.core.vectors import Vector
 from ncfista_cli.data.inputs import Inputs
 from ncfista_cli.errors import InputError
+from ncfista_cli.linalg.spread import Workers
 from ncfista_cli.methods import named_method
 from ncfista_cli.problems.base import PosedProblem
 from ncfista_cli.problems.constrained.problem import Constrained, unconstrained
@@ -39,6 +40,7 @@ class Instance:
     load_seconds: float
     # Building the problem from loaded arrays, which counts as solving.
     setup_seconds: float
+    workers: Workers | None = None
 
     @property
     def settings(self) -> Settings:
@@ -77,16 +79,21 @@ class Instance:
                 found["objective"] = [-value for value in found["objective"]]
         return replace(result, warnings=[*self.inputs.warnings, *result.warnings])
 
-    def fingerprint(self) -> dict[str, Any]:
+    def portable_fingerprint(self) -> dict[str, Any] | None:
+        """The fingerprint of a spread run of this problem, if there can be one. It passes over local data."""
+        return self.fingerprint(is_portable=True) if self.spec.problem.spread_keys else None
+
+    def fingerprint(self, is_portable: bool = False) -> dict[str, Any]:
         """What decides the iterates, by dotted key. Data count by content, so files may move."""
-        settings = self.spec.model_dump(mode="json", exclude={"version", "data"}, exclude_defaults=True)
+        unseen = {"version", "data", "cluster"}
+        settings = self.spec.model_dump(mode="json", exclude=unseen, exclude_defaults=True)
         flat = dict(_flattened(settings, ""))
         for limit in _LIMITS:
             flat.pop(f"solver.{limit}", None)
         for record in self.inputs.records:
             key = record["key"]
             flat = {name: value for name, value in flat.items() if not f"{name}.".startswith(f"{key}.")}
-            flat[key] = f"sha256:{record['sha256']}"
+            flat[key] = self.inputs.digest(record, is_portable or self.workers is not None)
         flat.pop("problem.mask", None)  # It is part of what `observed` hashes.
         if isinstance(self.problem, Constrained):
             flat.pop("problem.constraints", None)  # It holds nothing but arrays.
@@ -117,9 +124,15 @@ def _given_start(start: Any, inputs: Inputs) -> Solution | None:
 
 
 def load_instance(path: Path, overrides: Mapping[str, Any] | None = None) -> Instance:
-    began = time.perf_counter()
-    spec = load_problem_file(path, overrides)
-    inputs = Inputs(path.parent, spec.data)
+    return instance_of(path, load_problem_file(path, overrides))
+
+
+def instance_of(path: Path, spec: ProblemFileSpec, workers: Workers | None = None) -> Instance:
+    began, inputs = time.perf_counter(), Inputs(path.parent, spec.data)
+    if workers is not None:
+        from ncfista_cli.data.spread.inputs import SpreadInputs
+
+        inputs = SpreadInputs(path.parent, spec.data, workers, spec.problem.spread_keys)
     try:
         building = time.perf_counter()
         problem = constrained(spec.problem.build(inputs), spec.problem.constraint_rows(inputs))
@@ -127,9 +140,10 @@ def load_instance(path: Path, overrides: Mapping[str, Any] | None = None) -> Ins
             raise InputError("a penalty cannot be chosen under `constraints`; give its weight as a number")
         setup_seconds = time.perf_counter() - building - inputs.seconds
         start = _given_start(spec.start, inputs)
+        inputs.settle()
     except InputError as error:
         # A model file is its own problem file, and its reader has named it.
         cause = str(error).removeprefix(f"problem.model: {path}: ")
         raise InputError(f"{path}: {cause}") from None
     load_seconds = time.perf_counter() - began - setup_seconds
-    return Instance(path, spec, problem, inputs, start, load_seconds, setup_seconds)
+    return Instance(path, spec, problem, inputs, start, load_seconds, setup_seconds, workers)

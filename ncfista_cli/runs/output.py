@@ -1,14 +1,13 @@
 """A run's output directory, and what may be done with the files already in it."""
 
-import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ncfista_cli.core.status import Status
 from ncfista_cli.errors import InputError
 from ncfista_cli.store.atomic import TEMPORARY_SUFFIX
-from ncfista_cli.store.checkpoint import CHECKPOINT_NAME, RunIdentity, read_identity
+from ncfista_cli.store.checkpoint import CHECKPOINT_NAME, RunIdentity, is_portable, read_identity
 from ncfista_cli.store.run_log import RUN_LOG_NAME, read_run_log
 from ncfista_cli.store.solution import SOLUTION_NAME
 from ncfista_cli.store.versioned import is_format, run_id_of
@@ -42,17 +41,16 @@ class OutputDirectory:
             for leftover in self.path.glob(f".{output.name}.*{TEMPORARY_SUFFIX}"):
                 leftover.unlink()
 
-    def plan(self, fingerprint: dict[str, Any], *, resume: bool, force: bool) -> Plan:
-        fresh = Plan(RunIdentity(secrets.token_hex(8), fingerprint))
+    def plan(self, fresh: RunIdentity, *, resume: bool, force: bool) -> Plan:
         try:
-            return self._continuation(fingerprint, resume) or fresh
+            return self._continuation(fresh, resume) or Plan(fresh)
         except InputError as error:
             if not force:
                 raise InputError(f"{error}; --force discards it and starts afresh") from None
             self.checkpoint.unlink(missing_ok=True)
-            return fresh
+            return Plan(fresh)
 
-    def _continuation(self, fingerprint: dict[str, Any], resume: bool) -> Plan | None:
+    def _continuation(self, fresh: RunIdentity, resume: bool) -> Plan | None:
         if self.solution.exists() and not is_format(self.solution, "solution"):
             raise InputError(f"{self.solution} was not written by ncfista")
         converged = self._converged_log()
@@ -61,11 +59,13 @@ class OutputDirectory:
             if converged is None or converged["run_id"] != identity.run_id:
                 if not resume:
                     raise InputError(f"{self.checkpoint} holds an unfinished run; --resume continues it")
-                _require_same(identity.fingerprint, fingerprint, self.checkpoint)
-                return Plan(identity, from_checkpoint=True)
+                _require_same(identity, fresh, self.checkpoint)
+                return Plan(replace(fresh, run_id=identity.run_id), from_checkpoint=True)
             self.checkpoint.unlink()  # The job was killed between converging and removing it.
-        if resume and converged is not None and converged["fingerprint"] == fingerprint:
-            return Plan(RunIdentity(converged["run_id"], fingerprint), finished=converged)
+        if resume and converged is not None:
+            solved = converged["fingerprint"]
+            if solved == (fresh.portable() if is_portable(solved) else fresh.fingerprint):
+                return Plan(replace(fresh, run_id=converged["run_id"]), finished=converged)
         return None
 
     def whole_log(self) -> dict[str, Any] | None:
@@ -81,10 +81,18 @@ class OutputDirectory:
         return log if log and log["status"] == Status.CONVERGED else None
 
 
-def _require_same(saved: dict[str, Any], present: dict[str, Any], checkpoint: Path) -> None:
+def _require_same(earlier: RunIdentity, fresh: RunIdentity, checkpoint: Path) -> None:
+    saved, present = earlier.fingerprint, fresh.fingerprint
+    if is_portable(saved) != is_portable(present):
+        saved, present = earlier.portable() or saved, fresh.portable() or present
+    if is_portable(present) and not is_portable(saved) and saved.keys() == present.keys():
+        raise InputError(
+            f"{checkpoint} is from a release whose hashes workers cannot check; "
+            "resume it once without them, with --time-limit 1, to bring it up to date"
+        )
     for key in sorted(saved.keys() | present.keys()):
         before, now = saved.get(key, "the default"), present.get(key, "the default")
         if before != now:
-            is_data = any(str(value).startswith("sha256:") for value in (before, now))
+            is_data = any(str(value).startswith(("sha256:", "checksum:")) for value in (before, now))
             change = "holds other data" if is_data else f"was {before}, and is now {now}"
             raise InputError(f"{checkpoint} belongs to another run: {key} {change}")

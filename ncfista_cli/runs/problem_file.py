@@ -14,6 +14,7 @@ from ncfista_cli.problems import PROBLEMS
 from ncfista_cli.problems.spec import ProblemSpec
 from ncfista_cli.runs.yaml_file import load_yaml, parse_value
 from ncfista_cli.specs.base import Count, Spec
+from ncfista_cli.specs.cluster import ClusterSpec
 from ncfista_cli.specs.references import ArrayRef, Reference
 from ncfista_cli.specs.solver import SolverSpec
 from ncfista_cli.specs.tuning import TuningSpec
@@ -37,6 +38,7 @@ class ProblemFileSpec(Spec):
         default_factory=SolverSpec.model_construct, description="the method, tolerance and limits"
     )
     tuning: TuningSpec | None = Field(None, description="how a penalty that is left open is chosen")
+    cluster: ClusterSpec | None = Field(None, description="batch jobs over whose workers the data are spread")
 
     @field_validator("version")
     @classmethod

@@ -1,5 +1,6 @@
 """A solve from a loaded problem file to its output directory."""
 
+import contextlib
 import dataclasses
 import math
 import time
@@ -66,12 +67,18 @@ def solve_in_memory(instance: Instance, threads: int | None = None) -> Result:
 
 
 def solve_to_directory(
-    instance: Instance, directory: Path, options: RunOptions, display: Display | None = None
+    instance: Instance,
+    directory: Path,
+    options: RunOptions,
+    display: Display | None = None,
+    signals: StopSignals | None = None,
 ) -> Outcome:
-    with exclusive(directory), StopSignals() as signals:
+    """`signals` are given if the caller already catches them."""
+    with exclusive(directory), contextlib.nullcontext(signals) if signals else StopSignals() as signals:
         output = OutputDirectory(directory)
         output.prepare({instance.path, *instance.inputs.files})
-        plan = output.plan(instance.fingerprint(), resume=options.resume, force=options.force)
+        fresh = RunIdentity.fresh(instance.fingerprint(), instance.portable_fingerprint)
+        plan = output.plan(fresh, resume=options.resume, force=options.force)
         if plan.finished is not None:
             return Outcome(plan.finished)
         threads = threads_for(instance, options.threads)
@@ -87,7 +94,10 @@ def solve_to_directory(
             result.solution, instance.spec.problem.type, result.status.value, plan.identity.run_id
         )
         write_solution(output.solution, stored)
-        log = _run_log(instance, plan.identity, result, environment(threads, blas))
+        where = environment(threads, blas) | (
+            {"cluster": instance.workers.record()} if instance.workers else {}
+        )
+        log = _run_log(instance, plan.identity, result, where)
         log["seconds"]["total"] += time.perf_counter() - writing
         write_run_log(output.log, log)
         if result.converged:

@@ -51,7 +51,10 @@ class InputRecord(Spec):
     file: str | None
     dataset: str | None
     shape: list[int]
-    sha256: str = Field(description="of the loaded numbers, so it does not depend on the file format")
+    sha256: str | None = Field(
+        description="of the loaded numbers, whatever their format; null if they are spread"
+    )
+    checksum: str | None = Field(None, description="in its place, for numbers that workers have read")
     first_index: int | None = Field(
         None, description="of a libsvm file: whether its features count from 0 or 1"
     )

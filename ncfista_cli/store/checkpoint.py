@@ -2,6 +2,8 @@
 
 import dataclasses
 import json
+import secrets
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,18 @@ class RunIdentity:
     run_id: str
     # What a run must share with another to continue it: settings and the hashes of its data, by key.
     fingerprint: dict[str, Any]
+    # The same as a spread run has it, with checksums for the hashes of large arrays; None if there is none.
+    portable: Callable[[], dict[str, Any] | None] = dataclasses.field(default=lambda: None, compare=False)
+
+    @classmethod
+    def fresh(
+        cls, fingerprint: dict[str, Any], portable: Callable[[], dict[str, Any] | None]
+    ) -> "RunIdentity":
+        return cls(secrets.token_hex(8), fingerprint, portable)
+
+
+def is_portable(fingerprint: dict[str, Any]) -> bool:
+    return any(str(value).startswith("checksum:") for value in fingerprint.values())
 
 
 class _Encoder:
@@ -59,7 +73,10 @@ class _Encoder:
         return {"array": name, "transposed": transposed}
 
     def _object(self, item: Any) -> Any:
-        fields = {field.name: self.encode(getattr(item, field.name)) for field in dataclasses.fields(item)}
+        if getattr(item, "is_unstorable", False):
+            return None
+        names = (field.name for field in dataclasses.fields(item) if field.init)
+        fields = {name: self.encode(getattr(item, name)) for name in names}
         self.objects.append({"class": TAGS[type(item)], "fields": fields})
         return {"object": len(self.objects) - 1}
 
@@ -101,7 +118,11 @@ class _Decoder:
             entry = self.entries[index]
             fields = {name: self.decode(value) for name, value in entry["fields"].items()}
             try:
-                self.objects[index] = CLASSES[entry["class"]](**fields)
+                cls = CLASSES[entry["class"]]
+                # Earlier releases stored some of what is now computed again.
+                for cache in (field.name for field in dataclasses.fields(cls) if not field.init):
+                    fields.pop(cache, None)
+                self.objects[index] = cls(**fields)
             except (KeyError, TypeError):
                 raise _UnknownClass(f"this release has no such '{entry['class']}'") from None
         return self.objects[index]
@@ -124,6 +145,7 @@ def write_checkpoint(
     k = 0 if progress is None else progress.k
     with writing(path, "checkpoint", CHECKPOINT_VERSION, run_id=identity.run_id, k=k) as file:
         file["fingerprint"] = json.dumps(identity.fingerprint)
+        file["portable_fingerprint"] = json.dumps(identity.portable())
         if progress is not None:
             _Encoder(file, constants).write(progress)
         if tuning is not None:
@@ -132,7 +154,8 @@ def write_checkpoint(
 
 def read_identity(path: Path) -> RunIdentity:
     with reading(path, "checkpoint", CHECKPOINT_VERSION) as file:
-        return RunIdentity(file.attrs["run_id"], json.loads(file["fingerprint"][()]))
+        portable = json.loads(file["portable_fingerprint"][()]) if "portable_fingerprint" in file else None
+        return RunIdentity(file.attrs["run_id"], json.loads(file["fingerprint"][()]), lambda: portable)
 
 
 def _read(path: Path, group: str, constants: list[object], needs_state: bool) -> Any:

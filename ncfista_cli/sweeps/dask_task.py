@@ -7,18 +7,16 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-import distributed
 import psutil
 from distributed.comm.addressing import get_address_host
 
+from ncfista_cli.cluster.connection import dask_api
 from ncfista_cli.data import cache, memory
 from ncfista_cli.runs.threads import allocated_cpus, job_cpus
 from ncfista_cli.sweeps.dask_departure import Departure
 from ncfista_cli.sweeps.job import Job, Pulse
 from ncfista_cli.sweeps.receipt import FAILED, Receipt
 
-# Dask's annotations are too partial to check against.
-_dask: Any = distributed
 _departure = Departure()
 
 
@@ -92,10 +90,10 @@ def _execute(worker: Any, job: Job, share: int, topic: str, key: str) -> Receipt
 
 def work(job: Job, share: int | None, topic: str, key: str) -> Receipt:
     """Pulses go to `topic`, and the event of that name stops the run."""
-    worker = _dask.get_worker()
+    worker = dask_api.get_worker()
     with _departure.delayed(worker), _within_memory_limit(worker):
         receipt = _execute(worker, job, share or _share_of(worker), topic, key)
     if _departure.is_due(worker) and not receipt.is_final and receipt.status != FAILED:
         time.sleep(0.2)  # Until the worker has gone, the run may well come back to it.
-        raise _dask.Reschedule
+        raise dask_api.Reschedule
     return receipt

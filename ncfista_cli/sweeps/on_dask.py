@@ -2,25 +2,21 @@
 
 import contextlib
 import itertools
-import logging
 import queue
 import secrets
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-import distributed
-from distributed.comm.addressing import get_address_host_port
-
+from ncfista_cli.cluster.connection import connected, dask_api
 from ncfista_cli.errors import InputError
+from ncfista_cli.specs.cluster import ClusterSpec
 from ncfista_cli.store.checkpoint import CHECKPOINT_NAME
 from ncfista_cli.sweeps.dask_task import work
 from ncfista_cli.sweeps.job import Job, Pulse, Watcher
 from ncfista_cli.sweeps.receipt import FAILED, NOT_RUN, Receipt, Stamps, stamps_of
 
-# Dask's annotations are too partial to check against.
-_dask: Any = distributed
 _CHECKPOINT_SECONDS = 60.0
 _REMINDER_SECONDS = 60.0
 _SURVEY_SECONDS = 5.0
@@ -60,7 +56,7 @@ class _Batch:
         job, _ = self.open.pop(future.key)
         try:
             self.watcher.ended(job, future.result())
-        except _dask.KilledWorker:
+        except dask_api.KilledWorker:
             self.watcher.ended(job, NOT_RUN)
             if self.watcher.should_stop() or _checkpoint_stamp(job) == self.checkpoints[job.run.name]:
                 self.suspects.append(job)
@@ -77,7 +73,7 @@ class _Batch:
             item = self.news.get(timeout=0.1)
         except queue.Empty:
             return
-        if isinstance(item, _dask.Future):
+        if isinstance(item, dask_api.Future):
             if item.key in self.open:
                 self._take(item)
         elif item[0] in self.open:
@@ -86,7 +82,7 @@ class _Batch:
 
     def _wind_down(self) -> None:
         """Drop the runs that wait, and give the others time to write their checkpoints."""
-        _dask.Event(self.topic, self.client).set()
+        dask_api.Event(self.topic, self.client).set()
         self.client.cancel([self.open.pop(key)[1] for key in self.open.keys() - self.started])
         deadline = time.monotonic() + _CHECKPOINT_SECONDS
         while self.open and time.monotonic() < deadline and self.client.nthreads():
@@ -135,23 +131,6 @@ class _Batch:
         return self.suspects
 
 
-@contextlib.contextmanager
-def connected(address: str) -> Iterator[Any]:
-    # The client logs a lost scheduler with tracebacks, and the sweep reports it in one line.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-    try:
-        # A client that fails on a malformed address takes a minute to close.
-        get_address_host_port(address)
-        client = _dask.Client(address, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(
-            f"--scheduler {address}: cannot connect ({error}); start one with `dask scheduler`, "
-            "and give its address as tcp://HOST:PORT"
-        ) from None
-    with contextlib.closing(client):
-        yield client
-
-
 def run_on_dask(
     address: str,
     share: int | None,
@@ -166,3 +145,11 @@ def run_on_dask(
         for job in _Batch(client, share, watcher, upkeep).run(jobs):
             if not watcher.should_stop() and _Batch(client, share, watcher, upkeep).run([job]):
                 watcher.ended(job, job.fail_as_killer())
+
+
+def run_on_jobqueue(spec: ClusterSpec, count: int | None, jobs: Sequence[Job], watcher: Watcher) -> None:
+    from ncfista_cli.cluster.jobqueue import batch_jobs
+
+    count = min(count or spec.jobs, -(-len(jobs) // spec.workers_per_job))
+    with batch_jobs(spec, count, watcher.note) as (address, upkeep):
+        run_on_dask(address, spec.cores_per_run, jobs, watcher, upkeep)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from ncfista_cli.specs.base import AnyCase, Count, Natural, Spec
-from ncfista_cli.sweeps.cluster_spec import ClusterSpec
+from ncfista_cli.specs.cluster import ClusterSpec
 
 SWEEP_VERSION = 1
 MAX_RUNS = 100_000

@@ -104,10 +104,14 @@ def _module(name: str) -> Any:
     return importlib.import_module(f"ncfista_cli.data.{name}")
 
 
+def module_of(name: str) -> Any:
+    return _module(f"readers.{name}")
+
+
 def names(source: Source) -> list[str]:
     """The arrays in a file. One that needs no name is listed as the empty text."""
     name = format_of(source)
-    return list(_module(f"readers.{name}").names(source)) if name in _CONTAINERS else [""]
+    return list(module_of(name).names(source)) if name in _CONTAINERS else [""]
 
 
 def read(source: Source, purpose: Purpose) -> Any:
@@ -170,7 +174,7 @@ def _stored(source: Source, purpose: Purpose) -> Any:
         raise source.fault(f"this file holds one array, without a name; refer to it as {source.path.name}")
     content = None
     if name not in _OPTIONS:
-        reader = _module(f"readers.{name}")
+        reader = module_of(name)
         content = reader.read(source, purpose) if name == "libsvm" else reader.read(source)
         name = "frame" if isinstance(content, Frame) else name
     given = source.options.model_dump(exclude_defaults=True).keys() & {*_TEXT_OPTIONS, "sheet"}
@@ -182,7 +186,7 @@ def _stored(source: Source, purpose: Purpose) -> Any:
     elif name == "text":
         outline = _module("tables.outline").text_outline(source, only_ids)
     elif name in _OPTIONS:
-        outline = _module(f"readers.{name}").outline(source, only_ids)
+        outline = module_of(name).outline(source, only_ids)
     else:
         return _with_options(content, source)
     return _module("tables.layout").read(outline, purpose)

@@ -8,8 +8,16 @@ from ncfista_cli.data.ids import Ids, as_ids
 from ncfista_cli.data.names import Labelled
 from ncfista_cli.data.observations import Triplets
 from ncfista_cli.data.readers import tenx
-from ncfista_cli.data.readers.hdf5_arrays import TRIPLET_PARTS, attribute, dense, member, sparse_or_ratings
-from ncfista_cli.data.source import Source
+from ncfista_cli.data.readers.hdf5_arrays import (
+    TRIPLET_PARTS,
+    Compressed,
+    attribute,
+    dense,
+    member,
+    row_axis,
+    sparse_or_ratings,
+)
+from ncfista_cli.data.source import Extent, NotInParts, Source
 from ncfista_cli.data.stored import Frame
 from ncfista_cli.store.hdf5 import open_hdf5
 
@@ -39,29 +47,65 @@ def names(source: Source) -> list[str]:
         return found
 
 
+def _node(file: Any, source: Source) -> Any:
+    if attribute(file, "format") == DATA_FORMAT and file.attrs["version"] > DATA_VERSION:
+        raise source.fault(f"has format version {file.attrs['version']}; upgrade ncfista to read it")
+    node = member(file, source.dataset or ("X" if _is_anndata(file) else "/"), source)
+    if node is None or (node.name == "/" and not _is_array(node)):
+        node = member(file, source.choose(_array_names(file)), source)
+    if not _is_array(node):
+        inside = ", ".join(f"{node.name}/{name}" for name in _array_names(node)[:20])
+        raise source.fault(f"is a group, not an array or a sparse matrix; it holds: {inside or 'nothing'}")
+    source.found.part = node.name
+    if "pandas_type" in node.attrs:
+        raise source.fault(
+            "is a table in pandas' own layout, which may hold pickles; write it with to_parquet or to_csv"
+        )
+    return node
+
+
+def _table_of(node: Any) -> tuple[Any, list[Any]] | None:
+    """The table that this is or belongs to, and the columns that are meant."""
+    if attribute(node, "encoding-type") == "dataframe":
+        return node, list(node.attrs["column-order"])
+    if attribute(node.parent, "encoding-type") == "dataframe" and not hasattr(node, "dtype"):
+        return node.parent, [node.name.rpartition("/")[2]]
+    return None
+
+
 def read(source: Source) -> Any:
     with open_hdf5(source.path, source.seekable()) as file, source.decoding("HDF5 file"):
-        if attribute(file, "format") == DATA_FORMAT and file.attrs["version"] > DATA_VERSION:
-            raise source.fault(f"has format version {file.attrs['version']}; upgrade ncfista to read it")
-        node = member(file, source.dataset or ("X" if _is_anndata(file) else "/"), source)
-        if node is None or (node.name == "/" and not _is_array(node)):
-            node = member(file, source.choose(_array_names(file)), source)
-        if not _is_array(node):
-            inside = ", ".join(f"{node.name}/{name}" for name in _array_names(node)[:20])
-            raise source.fault(
-                f"is a group, not an array or a sparse matrix; it holds: {inside or 'nothing'}"
-            )
-        source.found.part = node.name
-        if "pandas_type" in node.attrs:
-            raise source.fault(
-                "is a table in pandas' own layout, which may hold pickles; write it with to_parquet or to_csv"
-            )
-        if attribute(node, "encoding-type") == "dataframe":
-            return _frame(node, list(node.attrs["column-order"]), source)
-        if attribute(node.parent, "encoding-type") == "dataframe" and not hasattr(node, "dtype"):
-            return _frame(node.parent, [node.name.rpartition("/")[2]], source)
-        values = dense(node, source) if hasattr(node, "dtype") else sparse_or_ratings(node, source)
+        node = _node(file, source)
+        if table := _table_of(node):
+            return _frame(*table, source)
+        if hasattr(node, "dtype"):
+            return _labelled(dense(node, source, source.rows, row_axis(node, source)), node, source)
+        values = sparse_or_ratings(node, source)
         return values if isinstance(values, Triplets) else _labelled(values, node, source)
+
+
+def extent(source: Source) -> Extent:
+    options = source.options
+    if options.transpose and (options.columns or options.exclude):
+        raise NotInParts("a choice of columns cannot be transposed in parts")
+    with open_hdf5(source.path) as file, source.decoding("HDF5 file"):
+        node = _node(file, source)
+        if table := _table_of(node):
+            first = member(table[0], _texts(table[1], source)[0], source)
+            rows = len(first if hasattr(first, "dtype") else first["codes" if "codes" in first else "values"])
+            return Extent(rows, len(table[1]), rows * len(table[1]), is_table=True)
+        if hasattr(node, "dtype"):
+            if not (node.shape and node.size):
+                raise source.fault("is empty, or a single number")
+            rows = node.shape[row_axis(node, source)]
+            return Extent(rows, node.size // rows, node.size)
+        if (compressed := Compressed.of(node, source)) is None:
+            return Extent(node["values"].size, 1, node["values"].size)
+        if compressed.by_column != options.transpose:
+            raise NotInParts("is a sparse matrix that is stored by columns")
+        starts = compressed.starts(node, source)
+        width = int(np.ravel(compressed.shape)[int(not compressed.by_column)])
+        return Extent(len(starts) - 1, width, int(starts[-1]), starts=starts)
 
 
 def _is_anndata(file: Any) -> bool:
@@ -103,25 +147,24 @@ def _texts(values: Any, source: Source) -> list[str]:
     ]
 
 
-def _column(node: Any, source: Source) -> Any:
+def _column(node: Any, source: Source, only: range | None = None) -> Any:
     """A column of AnnData's tables, in the form that `Frame` holds."""
     if hasattr(node, "dtype"):
-        values = dense(node, source)
+        values = dense(node, source, only)
         if "categories" in node.attrs:
             return values, _column(node.file[node.attrs["categories"]], source)
         return np.array(_texts(values, source), dtype=object) if values.dtype.kind in "OST" else values
     if "codes" in node:
-        return dense(member(node, "codes", source), source), _column(
-            member(node, "categories", source), source
-        )
-    values, is_gap = (_column(member(node, part, source), source) for part in ("values", "mask"))
+        codes = dense(member(node, "codes", source), source, only)
+        return codes, _column(member(node, "categories", source), source)
+    values, is_gap = (_column(member(node, part, source), source, only) for part in ("values", "mask"))
     return np.where(is_gap, "" if values.dtype.kind == "O" else np.nan, values)
 
 
-def _index(table: Any, source: Source) -> Ids | None:
+def _index(table: Any, source: Source, only: range | None = None) -> Ids | None:
     if table is None or (node := member(table, attribute(table, "_index") or "_index", source)) is None:
         return None
-    names = _column(node, source)
+    names = _column(node, source, only)
     return as_ids(names[1][names[0]] if isinstance(names, tuple) else names, source)
 
 
@@ -129,9 +172,20 @@ def _frame(table: Any, keys: list[Any], source: Source) -> Frame:
     # `convert` numbers its columns, since a name may hold a slash or occur twice.
     stored = _texts(keys, source)
     shown = _texts(table.attrs["col_names"], source) if "col_names" in table.attrs else stored
-    return Frame(
-        shown, [_column(member(table, key, source), source) for key in stored], _index(table, source)
-    )
+    rows = source.rows
+    columns = [_column(member(table, key, source), source, rows) for key in stored]
+    return Frame(shown, columns, _index(table, source, rows))
+
+
+def _names(node: Any, source: Source) -> list[Ids | None]:
+    """Of all the rows and all the columns."""
+    slot = node.name.split("/")[1]
+    if attribute(node.parent, "encoding-type") == "dataframe":
+        return [_index(node.parent, source), None]
+    if slot in _AXES and _is_anndata(node.file):
+        return [_index(member(node.file, path, source), source) if path else None for path in _AXES[slot]]
+    keys = ("row_names", "col_names")
+    return [as_ids(np.ravel(node.attrs[key]), source) if key in node.attrs else None for key in keys]
 
 
 def _labelled(values: Any, node: Any, source: Source) -> Labelled:
@@ -139,20 +193,23 @@ def _labelled(values: Any, node: Any, source: Source) -> Labelled:
         found = (dataset for path in paths if (dataset := member(node, path, source)) is not None)
         return next((_texts(dense(dataset, source), source) for dataset in found), [])
 
-    if not hasattr(node, "dtype") and "barcodes" in node:
+    def tenx_names() -> list[Ids | None]:
         ids = texts("features/id", "genes", "features/name")
         symbols, kinds = texts("features/name", "gene_names") or ids, texts("features/feature_type")
-        return tenx.labelled(values, ids, symbols, kinds, texts("barcodes"), source)
-    slot = node.name.split("/")[1]
-    if attribute(node.parent, "encoding-type") == "dataframe":
-        sides = [_index(node.parent, source), None]
-    elif slot in _AXES and _is_anndata(node.file):
-        sides = [_index(member(node.file, path, source), source) if path else None for path in _AXES[slot]]
-    else:
-        keys = ("row_names", "col_names")
-        sides = [as_ids(np.ravel(node.attrs[key]), source) if key in node.attrs else None for key in keys]
-    shape = (*values.shape, 1, 1)
-    rows, cols = (
-        side if side is not None and len(side) == n else None for side, n in zip(sides, shape, strict=False)
+        return tenx.names_of(tuple(shape[:2]), ids, symbols, kinds, texts("barcodes"), source)
+
+    shape, window, axis = (
+        [*values.shape, 1, 1],
+        source.window,
+        int(source.options.transpose and values.ndim > 1),
     )
-    return Labelled(values, rows, cols, names_are_ids=bool(node.attrs.get("names_are_ids", False)))
+    if window:
+        shape[axis] = window.of_rows
+    is_tenx = not hasattr(node, "dtype") and "barcodes" in node
+    known = source.once("names", tenx_names if is_tenx else lambda: _names(node, source))
+    sides = [
+        side if side is not None and len(side) == n else None for side, n in zip(known, shape, strict=False)
+    ]
+    if window and (side := sides[axis]) is not None:
+        sides[axis] = side[window.rows.start : window.rows.stop]
+    return Labelled(values, sides[0], sides[1], names_are_ids=bool(node.attrs.get("names_are_ids", False)))

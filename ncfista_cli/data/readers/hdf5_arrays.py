@@ -1,12 +1,19 @@
 """The arrays in an HDF5 file, dense or sparse, with what their writers mark as missing."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ncfista_cli.data.ids import as_ids
 from ncfista_cli.data.observations import Triplets
 from ncfista_cli.data.source import NotNumericError, Source
-from ncfista_cli.data.stored import check_indices, compressed_matrix, require_dense
+from ncfista_cli.data.stored import (
+    check_indices,
+    check_starts,
+    compressed_matrix,
+    require_dense,
+    sparse_shape,
+)
 
 TRIPLET_PARTS = ("rows", "cols", "values", "row_ids", "col_ids")
 _SPARSE_PARTS = ("data", "indices", "indptr")
@@ -46,7 +53,13 @@ def attribute(node: Any, *spellings: str) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def dense(dataset: Any, source: Source) -> Any:
+def row_axis(dataset: Any, source: Source) -> int:
+    """The stored axis along which the rows run, once any transposition is done."""
+    return int(dataset.ndim - 1) * (bool(attribute(dataset, "MATLAB_class")) != source.options.transpose)
+
+
+def dense(dataset: Any, source: Source, only: range | None = None, axis: int = 0) -> Any:
+    """All of it, or `only` these places along the stored axis."""
     matlab_class = attribute(dataset, "MATLAB_class")
     if matlab_class and not matlab_class.startswith(_MATLAB_NUMBERS):
         raise NotNumericError(f"{source}: is a MATLAB {matlab_class}; save a numeric matrix instead")
@@ -57,9 +70,13 @@ def dense(dataset: Any, source: Source) -> Any:
         raise source.fault("is assembled from other files; write it as an ordinary dataset")
     if {"scale_factor", "add_offset"} & set(dataset.attrs):
         raise source.fault("is packed with scale_factor or add_offset; write the unpacked values")
-    require_dense(dataset.shape, dataset.dtype, source, reordered=bool(matlab_class))
+    shape = list(dataset.shape)
+    index: tuple[slice, ...] = ()
+    if only is not None:
+        shape[axis], index = len(only), (*[slice(None)] * axis, slice(only.start, only.stop))
+    require_dense(shape, dataset.dtype, source, reordered=bool(matlab_class))
     try:
-        values = np.asarray(dataset[()])
+        values = np.asarray(dataset[index])
     except OSError:
         _check_filters(dataset, source)
         raise
@@ -116,31 +133,69 @@ def _check_filters(dataset: Any, source: Source) -> None:
             )
 
 
-def sparse_or_ratings(group: Any, source: Source) -> Any:
-    def part(name: str) -> Any:
-        found = member(group, name, source)
-        return np.empty(0, np.int64) if found is None else dense(found, source).ravel()
+def _part(group: Any, name: str, source: Source, only: range | None = None) -> Any:
+    if (found := member(group, name, source)) is None:
+        return np.empty(0, np.int64)
+    return dense(found, source, only, int(np.argmax(found.shape or 0))).ravel()
 
-    if "MATLAB_sparse" in group.attrs:
-        starts = part("jc")
-        shape = (int(np.ravel(group.attrs["MATLAB_sparse"])[0]), len(starts) - 1)
+
+class Compressed(NamedTuple):
+    """How a group stores a sparse matrix."""
+
+    shape: Any
+    by_column: bool
+    parts: tuple[str, str, str] = _SPARSE_PARTS
+
+    @classmethod
+    def of(cls, group: Any, source: Source) -> "Compressed | None":
+        """None for ratings."""
+        if "MATLAB_sparse" in group.attrs:
+            shape = int(np.ravel(group.attrs["MATLAB_sparse"])[0]), len(_part(group, "jc", source)) - 1
+            return cls(shape, True, ("data", "ir", "jc"))
+        if "indptr" not in group:
+            return None
+        declared = group.attrs.get("shape", group.attrs.get("h5sparse_shape"))
+        # Cell Ranger stores by columns, one a barcode, and has the shape as a dataset.
+        is_tenx = declared is None and "barcodes" in group and "shape" in group
+        if (declared := _part(group, "shape", source) if is_tenx else declared) is None:
+            raise source.fault("a sparse group needs a `shape` attribute: [rows, columns]")
+        order = attribute(group, "encoding-type", "h5sparse_format", "format").lower() or (
+            "csc" if is_tenx else "csr"
+        )
+        if not order.startswith(("csr", "csc")):
+            raise source.fault(
+                f"the sparse encoding {order!r} is not supported; use csr_matrix or csc_matrix"
+            )
+        return cls(declared, order.startswith("csc"))
+
+    def starts(self, group: Any, source: Source) -> Any:
+        """Checked, for cutting the matrix into windows."""
+        starts, shape = _part(group, self.parts[2], source), sparse_shape(self.shape, 0, source)
+        stored = member(group, self.parts[1], source)
+        check_starts(
+            starts, shape, self.by_column, int(starts[-1]) if self.parts[2] == "jc" else stored.size, source
+        )
+        return starts.astype(np.int64)
+
+    def read(self, group: Any, source: Source) -> Any:
+        rows, shape = source.rows, self.shape
+        starts, used = _part(group, self.parts[2], source, rows and range(rows.start, rows.stop + 1)), None
         # MATLAB may store spare room after the last entry.
-        used = slice(int(starts[-1]))
-        return compressed_matrix(part("data")[used], part("ir")[used], starts, shape, True, source)
-    if "indptr" not in group:
-        rows, cols, values, row_ids, col_ids = map(part, TRIPLET_PARTS)
-        check_indices(rows, len(row_ids), f"{source}: rows")
-        check_indices(cols, len(col_ids), f"{source}: cols")
-        return Triplets.from_codes(rows, cols, values, row_ids, col_ids, str(source))
-    declared = group.attrs.get("shape", group.attrs.get("h5sparse_shape"))
-    # Cell Ranger stores by columns, one a barcode, and has the shape as a dataset.
-    is_tenx = declared is None and "barcodes" in group and "shape" in group
-    if (declared := part("shape") if is_tenx else declared) is None:
-        raise source.fault("a sparse group needs a `shape` attribute: [rows, columns]")
-    order = attribute(group, "encoding-type", "h5sparse_format", "format").lower() or (
-        "csc" if is_tenx else "csr"
+        if rows or self.parts[2] == "jc":
+            used, starts = range(int(starts[0]), int(starts[-1])), starts - starts[0]
+        if rows:
+            shape = np.where([not self.by_column, self.by_column], len(rows), np.ravel(shape))
+        data, indices = (_part(group, name, source, used) for name in self.parts[:2])
+        return compressed_matrix(data, indices, starts, shape, self.by_column, source)
+
+
+def sparse_or_ratings(group: Any, source: Source) -> Any:
+    if (compressed := Compressed.of(group, source)) is not None:
+        return compressed.read(group, source)
+    rows, cols, values = (_part(group, name, source, source.rows) for name in TRIPLET_PARTS[:3])
+    row_ids, col_ids = source.once(
+        "ids", lambda: [as_ids(_part(group, name, source), source) for name in TRIPLET_PARTS[3:]]
     )
-    if not order.startswith(("csr", "csc")):
-        raise source.fault(f"the sparse encoding {order!r} is not supported; use csr_matrix or csc_matrix")
-    data, indices, indptr = map(part, _SPARSE_PARTS)
-    return compressed_matrix(data, indices, indptr, declared, order.startswith("csc"), source)
+    check_indices(rows, len(row_ids), f"{source}: rows")
+    check_indices(cols, len(col_ids), f"{source}: cols")
+    return Triplets.from_codes(rows, cols, values, row_ids, col_ids, str(source))

@@ -40,19 +40,25 @@ def beside(matrix: Any, source: Source) -> Labelled:
     )
     ids, symbols = [row[0] for row in features], [row[:2][-1] for row in features]
     kinds = [kind for row in features for kind in row[2:3]]
-    return labelled(matrix, ids, symbols, kinds, [row[0] for row in barcodes], source)
+    rows, cols = names_of(matrix.shape, ids, symbols, kinds, [row[0] for row in barcodes], source)
+    return Labelled(matrix, rows, cols)
 
 
-def labelled(
-    matrix: Any, ids: list[str], symbols: list[str], kinds: list[str], barcodes: list[str], source: Source
-) -> Labelled:
+def names_of(
+    shape: tuple[int, ...],
+    ids: list[str],
+    symbols: list[str],
+    kinds: list[str],
+    barcodes: list[str],
+    source: Source,
+) -> list[Any]:
     """A feature goes by its symbol, with its id where two share one."""
-    if (len(ids), len(symbols), len(barcodes)) != (matrix.shape[0], *matrix.shape):
+    if (len(ids), len(symbols), len(barcodes)) != (shape[0], *shape):
         source.warn(f"{len(ids):,} features and {len(barcodes):,} barcodes do not fit it; it has no names")
-        return Labelled(matrix)
+        return [None, None]
     if len(set(kinds)) > 1:
         source.warn(f"its rows are features of several types: {listed(sorted(set(kinds)))}")
     uses = Counter(symbols)
     names = [s if uses[s] == 1 or s == id_ else f"{s} ({id_})" for id_, s in zip(ids, symbols, strict=True)]
     source.note("the rows are features and the columns barcodes; `transpose: true` makes cells the rows")
-    return Labelled(matrix, np.array(names, dtype=str), np.array(barcodes, dtype=str))
+    return [np.array(names, dtype=str), np.array(barcodes, dtype=str)]

@@ -15,6 +15,14 @@ from ncfista_cli.data.tables.rows import SAMPLE_ROWS, Batch, Outline, Row
 _SAMPLE_CELLS = 2**15
 
 
+def _sample(top: Batch) -> list[Row]:
+    count = min(SAMPLE_ROWS, 12 + _SAMPLE_CELLS // len(top.columns))
+    rows = zip(
+        *([text.strip()[:200] for text in to_texts(column[:count])] for column in top.columns), strict=True
+    )
+    return list(itertools.starmap(Row, enumerate(map(list, rows), 1)))
+
+
 def columnar_outline(
     source: Source,
     names: list[str] | None,
@@ -25,7 +33,7 @@ def columnar_outline(
     """`pieces` yields runs of rows, each as one Arrow array a column."""
 
     def batches(outline: Outline | None = None, keep_empty_rows: bool = True) -> Iterator[Batch]:
-        first = 1
+        first = 1 + source.first_row
         for columns in pieces():
             if columns and (count := len(columns[0])):
                 yield Batch(columns, range(first, first + count))
@@ -34,11 +42,7 @@ def columnar_outline(
     if (top := next(batches(), None)) is None:
         raise source.fault("holds no rows of data")
     width = len(top.columns)
-    count = min(SAMPLE_ROWS, 12 + _SAMPLE_CELLS // width)
-    rows = zip(
-        *([text.strip()[:200] for text in to_texts(column[:count])] for column in top.columns), strict=True
-    )
-    sample = list(itertools.starmap(Row, enumerate(map(list, rows), 1)))
+    sample = (source.window and source.window.sample) or _sample(top)
     return Outline(
         source, width, range(width), names, sample, 1, batches, "", "row", has_index, frozenset(categorical)
     )

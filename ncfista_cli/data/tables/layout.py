@@ -17,7 +17,8 @@ from ncfista_cli.data.tables.typed import read_typed
 
 def read(table: Outline, purpose: Purpose) -> Any:
     if purpose == "table":
-        return read_typed(table)
+        # What a column is depends on all its rows, so a window is left to its caller.
+        return table if table.source.window else read_typed(table)
     if purpose == "pairs":
         return read_ratings(table, with_values=False)
     if purpose == "ids":

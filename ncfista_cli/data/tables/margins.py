@@ -46,6 +46,7 @@ def rows_above_totals(
     are_names = is_mostly_distinct(len(texts), count)
     while (
         not source.options.index
+        and (source.window is None or source.window.rows.stop == source.window.of_rows)
         and count > 2
         and (last := int(codes[count - 1])) in labels
         and uses[last] == 1

@@ -8,7 +8,7 @@ import numpy as np
 from ncfista_cli.arrays import Array
 from ncfista_cli.data.ids import Ids
 from ncfista_cli.data.memory import Growth
-from ncfista_cli.data.observations import Triplets
+from ncfista_cli.data.observations import NoEntries, Triplets
 from ncfista_cli.data.tables.arrow import from_numpy, to_texts
 from ncfista_cli.data.tables.column_roles import COLUMN, ROW, TIME, VALUE, named_roles, role_of
 from ncfista_cli.data.tables.id_column import read_ids
@@ -117,7 +117,7 @@ def read_ratings(table: Outline, with_values: bool = True) -> Triplets:
             column.append(batch.columns[position])
     numbers.finish()
     if not (kept := sum(map(len, lines.parts))):
-        raise source.fault("has no observed entries")
+        raise NoEntries(f"{source}: has no observed entries")
     if kept < count:
         source.note(f"{count - kept:,} {table.unit}s without a value are left out")
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ncfista_cli.arrays import Array
+from ncfista_cli.arrays import Array, Indices
 from ncfista_cli.data.memory import Growth
 from ncfista_cli.data.names import listed, near_twins, twins_warning
 from ncfista_cli.data.source import Source
@@ -46,25 +46,60 @@ def read_typed(table: Outline) -> Table:
         growth.add(sum(c[-1].nbytes + 8 * len(c[-1]) for c in chunks.values()), batch.lines[-1])
     codes, texts = distinct(chunks[first])
     count = margins.rows_above_totals(codes, texts, lines, table, strict=False)
-    numbers, columns = NumberReader(source, table.delimiter), {}
-    for position, parts in chunks.items():
-        cells = pa.chunked_array(parts)[:count].combine_chunks()
-        is_text = table.name(position) in source.text_columns or position in table.categorical
-
-        def place(at: int, position: int = position) -> str:
-            return table.place(lines[at], position)
-
-        column = _typed(table.name(position), cells, is_text, numbers, place)
-        columns[position] = _with_role(column, position, table, is_text)
+    numbers = NumberReader(source, table.delimiter)
+    columns = {
+        position: typed_column(
+            table, position, pa.chunked_array(parts)[:count].combine_chunks(), numbers, lines
+        )
+        for position, parts in chunks.items()
+    }
     numbers.finish()
+
+    def spellings(position: int) -> tuple[Indices, list[str]]:
+        codes, texts = distinct(chunks[position])
+        return codes[:count], texts
+
+    def totals_among(numeric: list[int]) -> list[int]:
+        if values := [columns[k].values for k in numeric]:
+            margins.warn_of_sums(np.column_stack(values[:50]), source)
+        return margins.total_columns([columns[k].name for k in numeric], values)
+
+    return with_margins(table, columns, spellings, totals_among)
+
+
+def stays_text(table: Outline, position: int) -> bool:
+    return table.name(position) in table.source.text_columns or position in table.categorical
+
+
+def typed_column(table: Outline, position: int, cells: Any, numbers: NumberReader, lines: Lines) -> Column:
+    is_text = stays_text(table, position)
+    column = _typed(
+        table.name(position), cells, is_text, numbers, lambda at: table.place(lines[at], position)
+    )
+    return _with_role(column, position, table, is_text)
+
+
+def with_margins(
+    table: Outline,
+    columns: dict[int, Column],
+    spellings: Callable[[int], tuple[Indices, list[str]]],
+    totals_among: Callable[[list[int]], list[int]],
+) -> Table:
+    """The table of these columns, once those that name the rows or sum up others are known."""
+    source, positions = table.source, table.selected(table.used)
     names, key = None, _row_names_column(columns, table)
     if key is not None:
-        codes, texts = distinct(chunks[key])
-        names = margins.row_names(codes[:count], texts, source)
+        names = margins.row_names(*spellings(key), source)
         if key not in positions or not source.options.columns:
             columns[key] = dataclasses.replace(columns[key], role="row names", reason="it names the rows")
     if not source.options.columns:
-        _find_totals(columns, positions, table)
+        numeric = [
+            k for k in positions if columns[k].kind == "number" and columns[k].role in ("data", "constant")
+        ]
+        for k in (numeric[at] for at in totals_among(numeric)):
+            columns[k] = dataclasses.replace(
+                columns[k], role="total", reason="it sums up the columns next to it"
+            )
     shown = {k: _described(columns[k]) for k in (*positions, *([] if key is None else [key]))}
     source.found.columns += [(table.name(k), shown.get(k, "left out")) for k in table.used]
     return Table(str(source), tuple(columns[k] for k in positions), names, bool(table.header))
@@ -239,18 +274,6 @@ def _row_names_column(columns: dict[int, Column], table: Outline) -> int | None:
                 )
             return position
     return None
-
-
-def _find_totals(columns: dict[int, Column], positions: list[int], table: Outline) -> None:
-    numeric = [
-        k for k in positions if columns[k].kind == "number" and columns[k].role in ("data", "constant")
-    ]
-    values = [columns[k].values for k in numeric]
-    for at in margins.total_columns([columns[k].name for k in numeric], values):
-        reason = "it sums up the columns next to it"
-        columns[numeric[at]] = dataclasses.replace(columns[numeric[at]], role="total", reason=reason)
-    if values:
-        margins.warn_of_sums(np.column_stack(values[:50]), table.source)
 
 
 def _described(column: Column) -> str:

@@ -24,6 +24,9 @@ class Baseline:
         baseline += np.append(self.col_bias, 0.0)[cols] + self.mean
         return baseline
 
+    def removed_from(self, rows: Indices, cols: Indices, values: Array) -> Array:
+        return values - self.at(rows, cols)
+
 
 def fit_baseline(pattern: Pattern, values: Array, center: str) -> Baseline:
     # The clip makes the mean of equal values exact.

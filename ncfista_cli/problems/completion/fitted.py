@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices, norm
+from ncfista_cli.arrays import Array, Indices
 from ncfista_cli.core.problem import Solution
 from ncfista_cli.data.ids import Ids, locate
 from ncfista_cli.data.inputs import Inputs
 from ncfista_cli.data.observations import Observations
 from ncfista_cli.drawing import Heat, Panel, spectrum
 from ncfista_cli.errors import InputError
+from ncfista_cli.linalg.spread import totals
 from ncfista_cli.problems.completion.model import CompletedMatrix
 from ncfista_cli.problems.completion.problem import Completion
 from ncfista_cli.problems.completion.scaling import unlike_columns
@@ -31,11 +32,11 @@ class FittedCompletion(Fitted):
     def metrics(self, problem: Completion) -> dict[str, Any]:
         metrics: dict[str, Any] = {"rank": len(self.solution["s"])}
         if problem.test is not None:
-            rows, cols = problem.test.rows, problem.test.cols
-            errors = CompletedMatrix.of(self.solution).predict(rows, cols) - problem.test.values
-            metrics["test_rmse"] = norm(errors) / math.sqrt(len(errors))
-            metrics["test_count"] = len(errors)
-            metrics["test_unseen"] = int(np.count_nonzero((rows < 0) | (cols < 0)))
+            rows, cols, values = problem.test.rows, problem.test.cols, problem.test.values
+            squares, _ = totals(CompletedMatrix.of(self.solution).error_sums, rows, cols, values, False)
+            metrics["test_rmse"] = math.sqrt(squares / len(values))
+            metrics["test_count"] = len(values)
+            metrics["test_unseen"] = totals(_unseen, rows, cols)
         return metrics
 
     def warnings(self, problem: Completion) -> list[str]:
@@ -77,6 +78,10 @@ class FittedCompletion(Fitted):
         return panels
 
 
+def _unseen(rows: Indices, cols: Indices) -> int:
+    return int(np.count_nonzero((rows < 0) | (cols < 0)))
+
+
 def _equal_values(solution: Solution) -> list[str]:
     low, high = solution["value_range"]
     if low < high:
@@ -112,10 +117,10 @@ def _observed_entries(training: Training, reason: str) -> Observations:
             f"{reason} the entries that were observed, so it needs them: {error} "
             "(if the problem file and its data have moved, add --problem)"
         ) from None
-    if (found := inputs.records[-1])["sha256"] != training.records.get(_OBSERVED, {}).get("sha256"):
+    if not inputs.has_read(training.records.get(_OBSERVED, {})):
         raise InputError(
-            f"{found['file']} no longer holds the entries that {training.directory} was trained on; "
-            "restore it, or solve again"
+            f"{inputs.records[-1]['file']} no longer holds the entries that {training.directory} "
+            "was trained on; restore it, or solve again"
         )
     return seen
 

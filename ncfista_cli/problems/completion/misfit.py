@@ -1,6 +1,8 @@
 """The errors of L·Rᵀ on the observed entries, with their products with both factors."""
 
 import itertools
+import operator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +12,8 @@ from ncfista_cli.arrays import Array, Indices, norm
 from ncfista_cli.linalg.compiled import compiled
 from ncfista_cli.linalg.parallel import cuts, in_parallel, times
 from ncfista_cli.linalg.pattern import Pattern
+from ncfista_cli.linalg.spread import ByRow, mapped, remembered, totals
+from ncfista_cli.linalg.spread_pattern import SpreadPattern
 
 # Rows padded to a multiple of this many numbers fill whole vector registers.
 _LANES = 8
@@ -72,7 +76,7 @@ class Targets:
     @cached_property
     def _root(self) -> float:
         """A power of two near the root of a typical value. It keeps any units within single precision."""
-        return float(2.0 ** (np.frexp(self.length / len(self.values) ** 0.5)[1] // 2))
+        return float(2.0 ** (np.frexp(self.length / max(len(self.values), 1) ** 0.5)[1] // 2))
 
     @cached_property
     def _single(self) -> Array:
@@ -104,3 +108,31 @@ class Targets:
             theirs += other
         slopes = (np.multiply(slope[:, :rank], root**3, dtype=np.float64) for slope in (ours, theirs))
         return Misfit(errors, *slopes)
+
+
+def _slopes(misfit: Misfit) -> tuple[float, ByRow, Array]:
+    return norm(misfit.errors) ** 2, ByRow(misfit.left_slope), misfit.right_slope
+
+
+class SpreadTargets(Targets):
+    """The factors go to the workers and the slopes come back. The errors stay there."""
+
+    def __init__(self, pattern: SpreadPattern, values: Any) -> None:
+        super().__init__(pattern, values)
+        self._entries, self._bands = pattern.entries, remembered(mapped(Targets, pattern.bands, values))
+
+    def _by(self, method: Callable[..., Misfit], left: Array, *arguments: Any) -> Misfit:
+        misfits = remembered(mapped(method, self._bands, ByRow(left), *arguments))
+        errors: Any = self._entries(operator.attrgetter("errors"), misfits)
+        errors.square, left_slope, right_slope = totals(_slopes, misfits)
+        return Misfit(errors, left_slope, right_slope)
+
+    def misfit(self, left: Array, right: Array) -> Misfit:
+        return self._by(Targets.misfit, left, right)
+
+    def compiled_misfit(self, left: Array, right: Array, in_single: bool) -> Misfit:
+        return self._by(Targets.compiled_misfit, left, right, in_single)
+
+
+def targets_on(pattern: Pattern, values: Array) -> Targets:
+    return SpreadTargets(pattern, values) if isinstance(pattern, SpreadPattern) else Targets(pattern, values)

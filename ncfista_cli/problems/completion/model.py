@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices
+from ncfista_cli.arrays import Array, Indices, norm
 from ncfista_cli.core.problem import Solution
 from ncfista_cli.linalg.pattern import product_entries
 from ncfista_cli.problems.completion.baseline import Baseline
@@ -34,6 +34,14 @@ class CompletedMatrix:
         known = (rows >= 0) & (cols >= 0)
         predictions[known] += product_entries(self.left, self.right, rows[known], cols[known])
         return self.clipped(cols, self.scales.unscaled(cols, predictions) if self.scales else predictions)
+
+    def error_sums(
+        self, rows: Indices, cols: Indices, values: Array, in_spreads: bool
+    ) -> tuple[float, float]:
+        """Of the squares and the fourth powers of the errors."""
+        errors = self.predict(rows, cols) - values
+        squares: Array = (errors / self.scales.scale[cols] if self.scales and in_spreads else errors) ** 2
+        return float(squares.sum()), norm(squares) ** 2
 
     def unclipped_rows(self, rows: Indices) -> Array:
         scores = self.left[rows] @ self.right.T

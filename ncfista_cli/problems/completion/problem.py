@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ncfista_cli.arrays import Array, Indices, Mask, describe, inner, norm
+from ncfista_cli.arrays import Array, Indices, Mask, describe, inner, is_spread, norm
 from ncfista_cli.core.problem import LEAST_NORM, UPPER_BOUND, Certificate, Goal, Solution
 from ncfista_cli.core.relative import Terms
 from ncfista_cli.core.settings import Defaults
@@ -16,10 +16,11 @@ from ncfista_cli.core.status import Halt, Status
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.dense import svd
 from ncfista_cli.linalg.low_rank import Triplets, dense_triplets_above, product_svd
-from ncfista_cli.linalg.pattern import Pattern
+from ncfista_cli.linalg.spread import changed, remembered
+from ncfista_cli.linalg.spread_pattern import pattern_of
 from ncfista_cli.problems.base import PosedProblem, stored_array
 from ncfista_cli.problems.completion.baseline import fit_baseline
-from ncfista_cli.problems.completion.misfit import Targets
+from ncfista_cli.problems.completion.misfit import targets_on
 from ncfista_cli.problems.completion.scaling import ColumnScales
 from ncfista_cli.problems.completion.stationarity import normal_block, normal_residual, tangent_residual
 from ncfista_cli.problems.completion.vectors import Composite, Term
@@ -43,7 +44,7 @@ class Ratings:
     values: Array
 
     def selected(self, kept: Mask) -> "Ratings":
-        return Ratings(self.rows[kept], self.cols[kept], self.values[kept])
+        return Ratings(*(remembered(part[kept]) for part in (self.rows, self.cols, self.values)))
 
 
 class Completion(PosedProblem[Composite]):
@@ -60,7 +61,7 @@ class Completion(PosedProblem[Composite]):
         scale: str = "none",
     ) -> None:
         self.shape = (len(ids[0]), len(ids[1]))
-        self.pattern = Pattern(observed.rows, observed.cols, self.shape)
+        self.pattern = pattern_of(observed.rows, observed.cols, self.shape)
         self.holds_long_sums = self.pattern.fits_dense
         self.ids, self.concave, self.test = ids, concave, test
         self.center, self.scale, self._given_radius = center, scale, radius
@@ -69,13 +70,19 @@ class Completion(PosedProblem[Composite]):
         if scale == "columns":
             self.scales = ColumnScales.fit(observed.cols, observed.values, self.shape[1], center != "none")
             # A bias of a row would add unlike quantities, so the columns' own means are all the baseline.
-            self.targets, center = self.scales.scaled(observed.cols, observed.values), "none"
+            self.targets, center = (
+                remembered(changed(self.scales.scaled, observed.cols, observed.values)),
+                "none",
+            )
         self.baseline = fit_baseline(self.pattern, self.targets, center)
         if center != "none":
-            self.targets = observed.values - self.baseline.at(observed.rows, observed.cols)
-        self.data = Targets(self.pattern, self.targets)
+            self.targets = remembered(
+                changed(self.baseline.removed_from, observed.rows, observed.cols, observed.values)
+            )
+        self.data = targets_on(self.pattern, self.targets)
         missing = self.pattern.entry_count - len(self.targets)
-        filled = math.sqrt(norm(self.targets) ** 2 + missing * float(np.abs(self.targets).max()) ** 2)
+        largest = float(max(self.targets.max(), -self.targets.min()))
+        filled = math.sqrt(norm(self.targets) ** 2 + missing * largest**2)
         self.radius = filled if radius is None else radius
         self.most_rank = min(*self.shape, _MOST_FACTOR_ENTRIES // sum(self.shape))
 
@@ -130,8 +137,8 @@ class Completion(PosedProblem[Composite]):
             return self.in_ball(product_svd(np.zeros((self.shape[0], 0)), np.zeros((self.shape[1], 0))))
         if not self.pattern.fits_dense:
             raise InputError(
-                f"`start: paper` is a dense random {describe(self.shape)} matrix, which is too large; "
-                "use `start: default`"
+                f"`start: paper` is a dense random {describe(self.shape)} matrix, which is too large "
+                "or would have to be spread; use `start: default`"
             )
         gaussian = rng.standard_normal(self.shape)
         return Composite(self.pattern, [], gaussian * min(1.0, self.radius / norm(gaussian)))
@@ -206,4 +213,5 @@ class Completion(PosedProblem[Composite]):
     def workspace_bytes(self) -> int:
         dense = 4 * self.pattern.entry_count if self.pattern.fits_dense else 0
         # The rank is not known beforehand; this allows for 20, with the memory of L-BFGS.
-        return 8 * (8 * len(self.targets) + 40 * 20 * sum(self.shape) + dense)
+        entries = 0 if is_spread(self.targets) else len(self.targets)
+        return 8 * (8 * entries + 40 * 20 * sum(self.shape) + dense)

@@ -1,17 +1,43 @@
 """`scale: columns`: each column in units of its own spread."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices
 from ncfista_cli.core.problem import Solution
+from ncfista_cli.linalg.spread import totals
 
 # A column with so many times the spread of the middle one, or of the narrowest, leaves that no say in a
 # fit on one scale. The second is larger, since a low-rank matrix in one unit has narrow columns by chance.
 _BEYOND_MIDDLE, _BEYOND_NARROWEST = 5.0, 30.0
 _ENOUGH_VALUES = 10
 _MOST_MEASUREMENTS = 50
+
+
+class _Ranges(NamedTuple):
+    low: Array
+    high: Array
+
+    def __add__(self, other: "_Ranges") -> "_Ranges":  # type: ignore[override]
+        return _Ranges(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+
+
+def _column_sums(cols: Indices, values: Array, width: int) -> tuple[Any, Any, _Ranges]:
+    low, high = np.full(width, np.inf), np.full(width, -np.inf)
+    np.minimum.at(low, cols, values)
+    np.maximum.at(high, cols, values)
+    return np.bincount(cols, minlength=width), np.bincount(cols, values, width), _Ranges(low, high)
+
+
+def _column_squares(cols: Indices, values: Array, center: Array) -> Any:
+    return np.bincount(cols, (values - center[cols]) ** 2, len(center))
+
+
+def column_counts(cols: Indices, width: int) -> Indices:
+    counts: Indices = totals(np.bincount, cols, None, width)
+    return counts
 
 
 @dataclass(frozen=True)
@@ -25,17 +51,14 @@ class ColumnScales:
 
     @classmethod
     def fit(cls, cols: Indices, values: Array, width: int, is_centred: bool) -> "ColumnScales":
-        counts = np.bincount(cols, minlength=width)
-        low, high = np.full(width, np.inf), np.full(width, -np.inf)
-        np.minimum.at(low, cols, values)
-        np.maximum.at(high, cols, values)
-        low[counts == 0], high[counts == 0] = values.min(), values.max()
+        counts, sums, (low, high) = totals(_column_sums, cols, values, width)
+        low[counts == 0], high[counts == 0] = low.min(), high.max()
         center, shares = np.zeros(width), 1.0 / np.maximum(counts, 1)
         if is_centred:
             # The clip makes the mean of a constant column exact.
-            center = np.clip(shares * np.bincount(cols, values, width), low, high)
+            center = np.clip(shares * sums, low, high)
             center[counts == 0] = np.median(center[counts > 0])
-        scale = np.sqrt(shares * np.bincount(cols, (values - center[cols]) ** 2, width))
+        scale = np.sqrt(shares * totals(_column_squares, cols, values, center))
         return cls(center, np.where(scale > 0.0, scale, 1.0), np.array([low, high]))
 
     @classmethod
@@ -59,7 +82,7 @@ class ColumnScales:
 
 def unlike_columns(cols: Indices, values: Array, width: int) -> tuple[int, int] | None:
     """A narrow column and a wide one, if the columns seem to be in different units."""
-    scales, counts = ColumnScales.fit(cols, values, width, True), np.bincount(cols, minlength=width)
+    scales, counts = ColumnScales.fit(cols, values, width, True), column_counts(cols, width)
     # Among ratings, an item with few of them may have almost no spread by chance.
     is_telling = (counts >= max(_ENOUGH_VALUES, 0.3 * counts.max())) & (scales.range[0] < scales.range[1])
     if not is_telling.any():

@@ -46,6 +46,7 @@ class CompletionSpec(ProblemSpec):
     """½ ‖observed entries of X − O‖² + μ Σ β log(1 + σᵢ(X)/τ), within a Frobenius ball."""
 
     fitted_class = FittedCompletion
+    spread_keys = ("problem.observed", "problem.test")
 
     observed: ObservedRef = Field(
         description="a ratings table, triplets, a sparse matrix, or NaN for missing"

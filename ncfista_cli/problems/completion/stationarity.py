@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Matrix, densified, inner, norm
+from ncfista_cli.arrays import Array, Matrix, densified, inner, is_spread, norm, squared_norm
 from ncfista_cli.linalg.eigen import is_positive_definite
 from ncfista_cli.linalg.krylov import probes, ritz_pairs
 from ncfista_cli.linalg.low_rank import SparsePlusLowRank, Triplets
+from ncfista_cli.linalg.spread import totals
 
 # Up to this order the normal block's Gram matrix is formed, which misses no singular value.
 _LARGEST_GRAM = 2000
@@ -46,14 +47,15 @@ def normal_residual(
     `beside` is the rest of the residual, against which the error of this part must be negligible.
     """
     misfit = block.sparse
-    if len(block.left) > len(block.right):
+    # Workers can add up only the Gram matrix of the columns.
+    if len(block.left) > len(block.right) or (is_spread(misfit) and len(block.right) <= _LARGEST_GRAM):
         block = block.transposed()
     if is_quick and len(block.left) > _LARGEST_QUICK_GRAM:
         other = block.transposed()
         top = ritz_pairs(lambda columns: block.times(other.times(columns)), probes(len(block.left), 2), 7, 1)
         largest = math.sqrt(top.values[0] + 2.0 * top.residuals[0])
-        return max(0.0, 1.0 - slope / (largest or slope)) * math.sqrt((misfit * misfit).sum()), False
-    if len(block.left) <= _LARGEST_GRAM:
+        return max(0.0, 1.0 - slope / (largest or slope)) * math.sqrt(squared_norm(misfit)), False
+    if len(block.left) <= _LARGEST_GRAM and not (is_spread(misfit) and block.sparse is misfit):
         return _excess(_all_values(block, slope), slope), True
     # The error of a singular value goes as the square of that of its vectors.
     accuracy = min(max(3e-3 * math.sqrt(beside / slope), 1e-8), 1e-3)
@@ -61,9 +63,7 @@ def normal_residual(
     if len(values) < _MOST_VIOLATORS:
         return _excess(values, slope), True
     # The rest are no larger than the last one found, and their squares sum to at most ‖R‖².
-    unseen = (1.0 - slope / values[-1]) ** 2 * max(
-        float((misfit * misfit).sum()) - inner(values, values), 0.0
-    )
+    unseen = (1.0 - slope / values[-1]) ** 2 * max(squared_norm(misfit) - inner(values, values), 0.0)
     return math.sqrt(_excess(values, slope) ** 2 + unseen), False
 
 
@@ -71,15 +71,19 @@ def _excess(values: Array, slope: float) -> float:
     return norm(np.maximum(values - slope, 0.0))
 
 
+def _column_gram(matrix: Matrix) -> Array:
+    return densified(matrix.T @ matrix)
+
+
 def _all_values(block: SparsePlusLowRank, slope: float) -> Array:
     """The block's singular values, or none if all are below `slope`."""
     sparse, left, right = block
-    if len(left) * len(right) <= 4 * _LARGEST_GRAM**2:
+    if len(left) * len(right) <= 4 * _LARGEST_GRAM**2 and not is_spread(sparse):
         array = densified(sparse) + left @ right.T
         gram = array @ array.T
     else:
         cross = (sparse @ right + 0.5 * left @ (right.T @ right)) @ left.T
-        gram = densified(sparse @ sparse.T) + cross + cross.T
+        gram = totals(_column_gram, sparse.T) + cross + cross.T
     if is_positive_definite(slope**2 * np.eye(len(gram)) - gram):
         return np.zeros(0)
     values: Array = np.sqrt(np.maximum(np.linalg.eigvalsh(gram), 0.0))

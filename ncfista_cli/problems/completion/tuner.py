@@ -6,21 +6,24 @@ strong ones are shrunk: little on a dense table, and much where most rows have f
 """
 
 import math
+import operator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, norm
+from ncfista_cli.arrays import Indices, norm
 from ncfista_cli.core.method import Aim, Task
 from ncfista_cli.core.oracle import Oracle
 from ncfista_cli.core.problem import Solution
 from ncfista_cli.core.settings import Settings
 from ncfista_cli.core.storable import storable
+from ncfista_cli.linalg.spread import changed, first_rows, remembered, totals
 from ncfista_cli.problems.completion import auto
 from ncfista_cli.problems.completion.model import CompletedMatrix
 from ncfista_cli.problems.completion.problem import Completion, Ratings
+from ncfista_cli.problems.completion.scaling import column_counts
 from ncfista_cli.problems.completion.vectors import Composite
 from ncfista_cli.problems.tuner import Choice, Standing, Tuner, chosen_row, range_warnings
 from ncfista_cli.prox.concave import LogSum
@@ -44,6 +47,8 @@ _PRICE, _MODEST_RANK = 1e-4, 20
 _NARROW = 30
 # The path ends after so many weights that gain less than this share.
 _PATIENCE, _LEAST_GAIN = 3, 3e-4
+# Beyond so many entries the draw of the folds repeats, so that it stays small enough to send to workers.
+_LONGEST_DRAW = 2**24
 
 
 class Fold(NamedTuple):
@@ -94,6 +99,10 @@ class Path:
     stale: int = 0
 
 
+def _parts(rows: Indices, first: int, drawn: Indices) -> Indices:
+    return drawn[np.arange(first, first + len(rows)) % len(drawn)]
+
+
 class CompletionTuner(Tuner[Path]):
     def __init__(self, problem: Completion, tuning: TuningSpec, settings: Settings) -> None:
         self.problem, self.rule, self.seed = problem, tuning.rule, settings.seed
@@ -105,16 +114,22 @@ class CompletionTuner(Tuner[Path]):
 
     @cached_property
     def folds(self) -> list[Fold]:
-        seen = self.problem.observed
+        seen, count = self.problem.observed, max(_PARTS, self.fold_count)
+        drawn = np.random.default_rng(self.seed).permutation(min(len(seen.values), _LONGEST_DRAW)) % count
+        parts = remembered(
+            changed(_parts, seen.rows, first_rows(seen.rows), drawn.astype(np.min_scalar_type(count)))
+        )
         if not self.fold_count:
-            return [Fold(self.problem, seen.selected(np.zeros(len(seen.values), dtype=bool)), 1.0)]
-        parts = np.random.default_rng(self.seed).permutation(len(seen.values)) % max(_PARTS, self.fold_count)
+            return [Fold(self.problem, seen.selected(changed(operator.eq, parts, count)), 1.0)]
         folds = []
         for index in range(self.fold_count):
-            kept, is_held = seen.selected(parts != index), parts == index
+            kept, is_held = (
+                seen.selected(changed(operator.ne, parts, index)),
+                changed(operator.eq, parts, index),
+            )
             if self.problem.scales:
                 # A column with no spread of its own would be predicted in the units of others.
-                is_held &= np.bincount(kept.cols, minlength=self.problem.shape[1])[seen.cols] > 1
+                is_held &= changed(np.take, column_counts(kept.cols, self.problem.shape[1]) > 1, seen.cols)
             share = math.sqrt(len(kept.values) / len(seen.values))
             folds.append(Fold(self.problem.trained_on(kept), seen.selected(is_held), share))
         return folds
@@ -156,11 +171,12 @@ class CompletionTuner(Tuner[Path]):
 
     def _record(self, trial: Trial, fold: Fold, point: Composite, objective: float) -> None:
         rows, cols, values = fold.held_out.rows, fold.held_out.cols, fold.held_out.values
-        errors = CompletedMatrix.of(fold.problem.export(point)).predict(rows, cols) - values
-        squares: Array = (errors / self.problem.scales.scale[cols] if self.problem.scales else errors) ** 2
+        squares, fourths = totals(
+            CompletedMatrix.of(fold.problem.export(point)).error_sums, rows, cols, values, True
+        )
         trial.points.append(point)
         trial.objectives.append(objective)
-        trial.sums.append((float(squares.sum()), norm(squares) ** 2, len(squares)))
+        trial.sums.append((squares, fourths, len(values)))
 
     def _step(self, state: Path) -> bool:
         if state.trial is None:

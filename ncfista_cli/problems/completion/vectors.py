@@ -1,12 +1,13 @@
 """Points and gradients of matrix completion: sums of low-rank matrices, plus values on the pattern."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, inner
+from ncfista_cli.arrays import Array, inner, is_spread
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Vector, mix_arrays
+from ncfista_cli.linalg.dense import svd
 from ncfista_cli.linalg.low_rank import SparsePlusLowRank, Triplets, dense_svd, product_svd
 from ncfista_cli.linalg.pattern import Pattern
 
@@ -25,7 +26,8 @@ class Term:
     right: Array
     # Whether the three are a singular value decomposition.
     is_svd: bool = False
-    sampled: Array | None = None
+    # As many as the observed entries, so no checkpoint holds them.
+    sampled: Array | None = field(default=None, init=False)
     multiplied: Array | None = None
 
     @classmethod
@@ -66,6 +68,15 @@ class Composite(Vector):
     body_array: Array | None = None
     body_factors: tuple[Array, Array] | None = None
     body_svd: Term | None = None
+
+    def __post_init__(self) -> None:
+        if self.sparse is not None:
+            self.sparse = self.pattern.adopted(self.sparse)
+
+    @property
+    def is_unstorable(self) -> bool:
+        """A gradient that lies with the workers. A point that has lost its gradient computes it again."""
+        return is_spread(self.sparse)
 
     @classmethod
     def of(cls, pattern: Pattern, triplets: Triplets) -> "Composite":
@@ -131,9 +142,12 @@ class Composite(Vector):
         return array
 
     def operator(self) -> SparsePlusLowRank:
-        """For a vector with no dense part."""
-        sparse = np.zeros(len(self.pattern.rows)) if self.sparse is None else self.sparse
-        return SparsePlusLowRank(self.pattern.matrix(sparse), *self._stacked())
+        sparse = self.pattern.zeros() if self.sparse is None else self.sparse
+        if self.dense is None:
+            return SparsePlusLowRank(self.pattern.matrix(sparse), *self._stacked())
+        # Only where a small local run goes on over workers.
+        left, values, right = svd(self.body())
+        return SparsePlusLowRank(self.pattern.matrix(sparse), left * values, right.T)
 
     def svd(self) -> Triplets:
         if self.sparse is not None:
@@ -176,8 +190,8 @@ class Composite(Vector):
     def _body_on_pattern(self) -> Array:
         pattern = self.pattern
         if self.dense is not None or (self._is_cheaper_dense() and len(self.terms) > 2):
-            return self.body().take(pattern.flat)
-        values = np.zeros(len(pattern.rows))
+            return pattern.take(self.body())
+        values = pattern.zeros()
         for coefficient, term in self.terms:
             values += coefficient * term.on(pattern)
         return values

@@ -20,6 +20,7 @@ from ncfista_cli.core.oracle import ROUNDING_LEVEL
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense, Vector, mix_arrays
 from ncfista_cli.linalg.parallel import rows_times
+from ncfista_cli.linalg.spread import remembered
 from ncfista_cli.problems.nmf.gaps import GappedNmf
 from ncfista_cli.problems.nmf.problem import Nmf
 from ncfista_cli.strategies.handover import GiveUp, Handover, Specialised
@@ -84,7 +85,7 @@ class ExtrapolatedHals(Specialised[State]):
 
     @cached_property
     def _single_data(self) -> Matrix:
-        return self.problem.X.astype(np.float32)
+        return remembered(self.problem.X.astype(np.float32))
 
     def _tall_data(self, dtype: np.dtype[Any]) -> Matrix:
         X = self._single_data if dtype == np.float32 else self.problem.X
@@ -218,15 +219,9 @@ class GappedHals(Specialised[GappedState]):
 
     def _swept(self, side: int, factor: Array, other: Array) -> Array:
         X = self.problem.X
-        factor, image = factor.copy(), rows_times(other, X if side else X.T)
-        for band, grams in self.problem.grams(side, other):
-            part, diagonal = factor[:, band], np.einsum("iij->ij", grams)
-            steps = np.divide(1.0, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0.0)
-            for _ in range(_LONG_SWEEPS):
-                for index, gram in enumerate(grams):
-                    pull = image[index, band] - np.einsum("ij,ij->j", gram, part)
-                    np.maximum(part[index] + steps[index] * pull, 0.0, out=part[index])
-        return factor
+        return self.problem.updated(
+            side, _gapped_sweeps, other, factor, rows_times(other, X if side else X.T)
+        )
 
     def step(self, state: GappedState) -> Step:
         problem, beta = self.problem, state.beta
@@ -248,6 +243,16 @@ class GappedHals(Specialised[GappedState]):
         state.solved, state.earlier = (Vt, W) if has_risen else (solved, earlier)
         state.z, state.objective = z, objective
         return Step(z, objective, residual, restarted=has_risen)
+
+
+def _gapped_sweeps(grams: Array, factor: Array, image: Array) -> Array:
+    factor, diagonal = factor.copy(), np.einsum("iij->ij", grams)
+    steps = np.divide(1.0, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0.0)
+    for _ in range(_LONG_SWEEPS):
+        for index, gram in enumerate(grams):
+            pull = image[index] - np.einsum("ij,ij->j", gram, factor)
+            np.maximum(factor[index] + steps[index] * pull, 0.0, out=factor[index])
+    return factor
 
 
 def _next_momentum(beta: float, cap: float, has_risen: bool) -> tuple[float, float]:

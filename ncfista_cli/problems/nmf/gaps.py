@@ -1,15 +1,16 @@
 """NMF of a matrix with missing entries, which are left out of the fit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Matrix, column_squares, is_sparse, norm
+from ncfista_cli.arrays import Array, Matrix, column_squares, is_sparse, is_spread, norm
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.nnls import nonnegative_minimisers
 from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.linalg.pattern import Pattern
+from ncfista_cli.linalg.spread import ByRow, changed, mapped, remembered, totals
 from ncfista_cli.problems.nmf.nndsvd import nndsvd
 from ncfista_cli.problems.nmf.problem import Nmf
 
@@ -19,28 +20,29 @@ _FEW_GAPS = 0.03
 # A line with fewer entries than components has many best fits. A pull this weak picks the nearest.
 _PULL = 1e-10
 
+# From the Gram matrices of some lines (rank × rank × lines) and their parts of some arrays, a factor's part.
+Update = Callable[..., Array]
 
-def has_gaps(X: Matrix) -> bool:
-    return bool(np.isnan(X.data if is_sparse(X) else X).any())
+
+def _gap_count(X: Matrix) -> int:
+    return int(np.count_nonzero(np.isnan(X.data if is_sparse(X) else X)))
 
 
-class GappedNmf(Nmf):
-    """`X` holds 0 in each gap. Side 0 is Vᵀ, whose lines are the rows of X, and side 1 is W."""
+class _Gaps:
+    """Those of a matrix, or of some of its rows. Side 0 is Vᵀ, whose lines are the rows, and side 1 is W."""
 
-    def __init__(self, X: Matrix, rank: int) -> None:
+    def __init__(self, X: Matrix) -> None:
         if is_sparse(X):
-            stored, X = X.tocoo(), X.copy()
+            stored, self.X = X.tocoo(), X.copy()
             missing = np.isnan(stored.data)
-            X.data[missing] = 0.0
+            self.X.data[missing] = 0.0
             order = np.lexsort((stored.col[missing], stored.row[missing]))
             listed, self._lists_gaps = (stored.row[missing][order], stored.col[missing][order]), True
-            self.gap_count = len(order)
         else:
             self._known = known = ~np.isnan(X)
-            X, self.gap_count = np.where(known, X, 0.0), known.size - int(np.count_nonzero(known))
-            self._lists_gaps = self.gap_count < _FEW_GAPS * known.size
+            self.X = np.where(known, X, 0.0)
+            self._lists_gaps = known.size - int(np.count_nonzero(known)) < _FEW_GAPS * known.size
             listed = (known != self._lists_gaps).nonzero()
-        super().__init__(X, rank)
         self._pattern = Pattern(listed[0], listed[1], X.shape)
 
     @cached_property
@@ -49,35 +51,33 @@ class GappedNmf(Nmf):
         ones = self._pattern.ones
         return ones, ones.T.tocsr() if is_sparse(ones) else ones.T
 
-    def known_sums(self, side: int, rows: Array, band: slice = slice(None)) -> Array:
-        """For each line, the sum of each of these nonnegative rows over the entries that the line knows."""
-        sums = rows_times(rows, self._listed[side][band].T)
+    def sums(self, side: int, rows: Array) -> Array:
+        sums = rows_times(rows, self._listed[side].T)
         if not self._lists_gaps:
             return sums
-        totals = rows.sum(axis=1, keepdims=True)
-        rest = totals - sums
-        return np.where(rest > 1e-13 * totals, rest, 0.0)
+        wholes = rows.sum(axis=1, keepdims=True)
+        rest = wholes - sums
+        return np.where(rest > 1e-13 * wholes, rest, 0.0)
 
-    def grams(self, side: int, other: Array) -> Iterator[tuple[slice, Array]]:
-        """Bands of lines, with the Gram matrix of `other` that each sees: rank × rank × lines."""
-        upper = np.triu_indices(self.rank)
-        pairs, places = other[upper[0]] * other[upper[1]], np.zeros((self.rank, self.rank), dtype=np.intp)
-        places[upper] = places.T[upper] = np.arange(len(pairs))
-        height = max(64, _GRAM_ENTRIES_AT_ONCE // self.rank**2)
-        for top in range(0, self.X.shape[side], height):
-            band = slice(top, top + height)
-            yield band, self.known_sums(side, pairs, band)[places]
+    def row_sums(self, rows: Array) -> ByRow:
+        return ByRow(self.sums(0, rows), axis=1)
 
-    def best_factor(self, side: int, other: Array, image: Array, previous: Array) -> Array:
-        best, diagonal = np.empty_like(image), np.arange(self.rank)
-        for band, grams in self.grams(side, other):
-            lengths = np.sqrt(grams[diagonal, diagonal])
-            scale = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > 0.0)
-            grams *= scale * scale[:, None]
-            grams[diagonal, diagonal] = 1.0 + _PULL
-            sides = scale * image[:, band] + _PULL * lengths * previous[:, band]
-            best[:, band] = scale * nonnegative_minimisers(grams.T, sides.T, previous[:, band].T > 0.0).T
-        return best
+    def pair_sums(self, side: int, other: Array) -> Array:
+        first, second = np.triu_indices(len(other))
+        return self.sums(side, other[first] * other[second])
+
+    def updated_rows(self, update: Update, W: Array, *arrays: Array) -> ByRow:
+        return ByRow(_updated(update, self.pair_sums(0, W), arrays), axis=1)
+
+    def squares(self, Vt: Array, W: Array) -> float:
+        """Of the misfit of a dense matrix, or of VW in the gaps of a sparse one."""
+        return norm(self._pattern.sample(Vt.T, W.T) if is_sparse(self.X) else self._misfit(Vt, W)) ** 2
+
+    def slopes(self, Vt: Array, W: Array) -> tuple[ByRow, Array]:
+        """Those of half the `squares`."""
+        pattern = self._pattern
+        errors = pattern.matrix(pattern.sample(Vt.T, W.T)) if is_sparse(self.X) else self._misfit(Vt, W)
+        return ByRow(rows_times(W, errors.T), axis=1), rows_times(Vt, errors)
 
     def _misfit(self, Vt: Array, W: Array) -> Array:
         misfit: Array = Vt.T @ W
@@ -85,19 +85,72 @@ class GappedNmf(Nmf):
         misfit *= self._known
         return misfit
 
+
+def _updated(update: Update, pair_sums: Array, arrays: Sequence[Array]) -> Array:
+    factor, rank = np.empty_like(arrays[0]), len(arrays[0])
+    upper, places = np.triu_indices(rank), np.zeros((rank, rank), dtype=np.intp)
+    places[upper] = places.T[upper] = np.arange(len(pair_sums))
+    height = max(64, _GRAM_ENTRIES_AT_ONCE // rank**2)
+    for band in (slice(top, top + height) for top in range(0, factor.shape[1], height)):
+        factor[:, band] = update(pair_sums[:, band][places], *(array[:, band] for array in arrays))
+    return factor
+
+
+def _best(grams: Array, image: Array, previous: Array) -> Array:
+    diagonal = np.arange(len(grams))
+    lengths = np.sqrt(grams[diagonal, diagonal])
+    scale = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > 0.0)
+    grams *= scale * scale[:, None]
+    grams[diagonal, diagonal] = 1.0 + _PULL
+    sides = scale * image + _PULL * lengths * previous
+    best: Array = scale * nonnegative_minimisers(grams.T, sides.T, previous.T > 0.0).T
+    return best
+
+
+def _zero_filled(_: Matrix, gaps: _Gaps) -> Matrix:
+    return gaps.X
+
+
+def _filled(X: Array, rows: Array, columns: Array) -> Array:
+    return np.where(np.isnan(X), np.outer(rows, columns), X)
+
+
+class GappedNmf(Nmf):
+    """`X` holds 0 in each gap."""
+
+    def __init__(self, X: Matrix, rank: int) -> None:
+        self._given, self._gaps = X, remembered(mapped(_Gaps, X))
+        self.gap_count: int = totals(_gap_count, X)
+        super().__init__(changed(_zero_filled, X, self._gaps), rank)
+
+    def known_sums(self, side: int, rows: Array) -> Array:
+        """For each line, the sum of each of these nonnegative rows over the entries that the line knows."""
+        if side == 0:
+            sums: Array = totals(_Gaps.row_sums, self._gaps, rows)
+        else:
+            sums = totals(_Gaps.sums, self._gaps, 1, ByRow(rows, axis=1))
+        return sums
+
+    def updated(self, side: int, update: Update, other: Array, *arrays: Array) -> Array:
+        """This side's factor. Each line sees a Gram matrix of `other` over the entries that it knows."""
+        if side == 1:
+            return _updated(update, totals(_Gaps.pair_sums, self._gaps, 1, ByRow(other, axis=1)), arrays)
+        by_row = (ByRow(array, axis=1) for array in arrays)
+        factor: Array = totals(_Gaps.updated_rows, self._gaps, update, other, *by_row)
+        return factor
+
+    def best_factor(self, side: int, other: Array, image: Array, previous: Array) -> Array:
+        return self.updated(side, _best, other, image, previous)
+
     def value(self, z: Dense) -> float:
         Vt, W = self.factors(z.z)
-        if is_sparse(self.X):
-            return max(super().value(z) - 0.5 * norm(self._pattern.sample(Vt.T, W.T)) ** 2, 0.0)
-        return 0.5 * norm(self._misfit(Vt, W)) ** 2
+        half: float = 0.5 * totals(_Gaps.squares, self._gaps, ByRow(Vt, axis=1), W)
+        return max(super().value(z) - half, 0.0) if is_sparse(self.X) else half
 
     def gradient(self, z: Dense) -> Dense:
         Vt, W = self.factors(z.z)
-        if is_sparse(self.X):
-            filled = self._pattern.matrix(self._pattern.sample(Vt.T, W.T))
-            return Dense(super().gradient(z).z - self.joined(rows_times(W, filled.T), rows_times(Vt, filled)))
-        misfit = self._misfit(Vt, W)
-        return Dense(self.joined(W @ misfit.T, Vt @ misfit))
+        slopes = self.joined(*totals(_Gaps.slopes, self._gaps, ByRow(Vt, axis=1), W))
+        return Dense(super().gradient(z).z - slopes if is_sparse(self.X) else slopes)
 
     def component_lengths(self, side: int, other: Array) -> Array:
         return np.sqrt(self.known_sums(side, other**2))
@@ -113,16 +166,18 @@ class GappedNmf(Nmf):
         columns = np.sqrt(column_squares(self.X) / np.maximum(self.known_counts(1), 1.0))
         reach = self.known_sums(0, columns[None] ** 2)[0]
         rows = np.divide(self.X @ columns, reach, out=np.zeros_like(reach), where=reach > 0.0)
-        filled = np.where(self._known, self.X, np.outer(rows, columns))
+        filled = remembered(changed(_filled, self._given, ByRow(rows), columns))
         return Dense(self.joined(*nndsvd(filled, self.rank, rng)))
 
     def sizes(self) -> dict[str, int]:
         return super().sizes() | {"missing": self.gap_count}
 
     def workspace_bytes(self) -> int:
+        if is_spread(self.X):
+            return super().workspace_bytes() + int(8 * self.rank**2 * self.X.shape[1])
         return super().workspace_bytes() + int(32 * self.X.size + 8 * self.rank**2 * max(self.X.shape))
 
 
 def factorisation(X: Matrix, rank: int) -> Nmf:
     """The problem for a matrix in which NaN marks a gap."""
-    return GappedNmf(X, rank) if has_gaps(X) else Nmf(X, rank)
+    return GappedNmf(X, rank) if totals(_gap_count, X) else Nmf(X, rank)

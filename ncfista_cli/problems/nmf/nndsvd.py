@@ -8,6 +8,7 @@ from ncfista_cli.arrays import Array, Matrix, is_sparse
 from ncfista_cli.linalg.dense import svd
 from ncfista_cli.linalg.krylov import orthonormal_extension, ritz_pairs
 from ncfista_cli.linalg.parallel import rows_times
+from ncfista_cli.linalg.spread import remembered
 
 _OVERSAMPLING = 10
 _POWER_STEPS, _TURNS = 3, 15
@@ -29,7 +30,7 @@ def leading_triplets(X: Matrix, rank: int, rng: np.random.Generator) -> Triplets
     if is_sparse(X):
         # A product costs by the column here, and less in single precision.
         unit = X.max() or 1.0
-        X = (X / unit).astype(np.float32)
+        X = remembered((X / unit).astype(np.float32))
         right = rng.standard_normal((min(X.shape[1], max(rank, _OVERSAMPLING)), X.shape[1]), dtype=np.float32)
         for _ in range(_POWER_STEPS):
             right = orthonormal_extension(None, _squared(X, right).T.astype(np.float64)).T.astype(np.float32)

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Matrix, column_squares, inner, is_sparse, norm
+from ncfista_cli.arrays import Array, Matrix, column_squares, inner, is_sparse, is_spread, norm, squared_norm
 from ncfista_cli.core.problem import Goal, Solution
 from ncfista_cli.core.relative import Terms
 from ncfista_cli.core.settings import Defaults
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.nnls import nonnegative_minimisers
 from ncfista_cli.linalg.parallel import rows_times
+from ncfista_cli.linalg.spread import ByRow, totals
 from ncfista_cli.problems.base import ArrayProblem, Evaluated, stored_array
 from ncfista_cli.problems.nmf.nndsvd import leading_triplets, nonnegative_parts, rotated
 from ncfista_cli.prox import NonNegative
@@ -22,6 +23,12 @@ _ENTRIES_AT_ONCE = 1 << 20
 # The least misfit that the residual is measured against, as a share of X; and the least length of a line.
 _EXACT_FIT, _EMPTY_LINE = 1e-2, 1e-6
 _MANY_COMPONENTS, _WIDENING = 10, 1.4
+
+
+def _squared_misfit(X: Array, Vt: Array, W: Array) -> float:
+    height = max(1, _ENTRIES_AT_ONCE // W.shape[1])
+    bands = (slice(top, top + height) for top in range(0, len(X), height))
+    return sum(norm(X[band] - Vt[:, band].T @ W) ** 2 for band in bands)
 
 
 class Nmf(ArrayProblem):
@@ -39,7 +46,7 @@ class Nmf(ArrayProblem):
 
     @cached_property
     def squared_norm(self) -> float:
-        return norm(self.X.data if is_sparse(self.X) else self.X) ** 2
+        return squared_norm(self.X)
 
     def factors(self, z: Array) -> tuple[Array, Array]:
         """Views of Vᵀ and W."""
@@ -58,9 +65,7 @@ class Nmf(ArrayProblem):
         value = 0.5 * self.squared_norm - inner(VtX, W) + 0.5 * inner(Vt @ Vt.T, W @ W.T)
         if value > _CLOSE_FIT * self.squared_norm or is_sparse(self.X) or np.isnan(value):
             return max(value, 0.0)
-        height = max(1, _ENTRIES_AT_ONCE // W.shape[1])
-        bands = (slice(top, top + height) for top in range(0, len(self.X), height))
-        return 0.5 * sum(norm(self.X[band] - Vt[:, band].T @ W) ** 2 for band in bands)
+        return 0.5 * float(totals(_squared_misfit, self.X, ByRow(Vt, axis=1), W))
 
     def gradient(self, z: Dense) -> Dense:
         Vt, W = self.factors(z.z)
@@ -134,4 +139,5 @@ class Nmf(ArrayProblem):
         return {"rows": self.X.shape[0], "columns": self.X.shape[1], "rank": self.rank}
 
     def workspace_bytes(self) -> int:
-        return 2 * super().workspace_bytes() + int(self.X.size) * (8 if is_sparse(self.X) else 4)
+        copies = 0 if is_spread(self.X) else int(self.X.size) * (8 if is_sparse(self.X) else 4)
+        return 2 * super().workspace_bytes() + copies

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field
 
-from ncfista_cli.arrays import describe, is_sparse
+from ncfista_cli.arrays import describe
 from ncfista_cli.core.method import Method, Task
 from ncfista_cli.data.names import Labelled
 from ncfista_cli.data.numeric import suspect_mark
 from ncfista_cli.errors import InputError
+from ncfista_cli.linalg.spread import by_piece
 from ncfista_cli.problems.nmf import auto
 from ncfista_cli.problems.nmf.fitted import FittedNmf
 from ncfista_cli.problems.nmf.gaps import factorisation
@@ -29,8 +30,7 @@ def _read(inputs: "Inputs", ref: Any, key: str) -> Labelled:
         table = inputs.labelled_matrix(ref, key, nonnegative=True)
     except InputError:
         return inputs.labelled_matrix(ref, key, nonnegative=True, allow_missing=True)
-    doubt = suspect_mark(table.values.data if is_sparse(table.values) else table.values)
-    inputs.warn(key, [doubt] if doubt else [])
+    inputs.warn(key, [doubt for doubt in by_piece(suspect_mark, table.values) if doubt][:1])
     return table
 
 
@@ -38,6 +38,7 @@ class NmfSpec(ProblemSpec):
     """½ ‖X − VW‖² over V ≥ 0 and W ≥ 0."""
 
     fitted_class = FittedNmf
+    spread_keys = ("problem.X",)
 
     X: ArrayRef = Field(description="the nonnegative matrix, dense or sparse; missing entries are left out")
     rank: Count = Field(description="the number of columns of V and of rows of W")

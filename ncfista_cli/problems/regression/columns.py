@@ -1,6 +1,5 @@
 """The columns of a table as a regression takes them: the target, its disguises, and a choice of rows."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,39 +29,38 @@ def labels_of(table: Table, column: Column, classifies: bool) -> Any:
     return numbers_in(table, column, "problem.target", allow_missing=True)
 
 
+def _is_mirror(column: Column, values: Array, y: Any, doubt: float) -> bool:
+    if not np.isfinite(values).all() or not np.ptp(values):
+        return False
+    if y.dtype.kind == "f" and column.kind != "text":
+        return bool(abs(np.corrcoef(values, y)[0, 1]) > 1.0 - doubt)
+    classes, codes = np.unique(y, return_inverse=True)
+    by_class = np.empty(len(classes))
+    by_class[codes] = values
+    return np.array_equal(by_class[codes], values) and len(np.unique(by_class)) == len(classes)
+
+
 def mirrors(table: Table, y: Any, besides: Sequence[str]) -> list[str]:
     """The columns that restate the target in other units or by other labels, unless no other is left."""
-    columns = [column for column in table.columns if column.role == "data" and column.name not in besides]
-    classes, codes = np.unique(y, return_inverse=True)
+    classes, firsts = np.unique(y, return_index=True)
     if len(y) < TELLING_ROWS or len(classes) < 2:
         return []
-
-    def is_mirror(column: Column) -> bool:
-        values = column.values
-        if not np.isfinite(values).all() or not np.ptp(values):
-            return False
-        if y.dtype.kind == "f" and column.kind != "text":
-            return bool(abs(np.corrcoef(values, y)[0, 1]) > 1.0 - 1e-12)
-        by_class = np.empty(len(classes))
-        by_class[codes] = values
-        is_recoded = np.array_equal(by_class[codes], values) and len(np.unique(by_class)) == len(classes)
-        return is_recoded and 4 * len(classes) <= len(y)
-
-    found = [column.name for column in columns if is_mirror(column)]
-    return found if len(found) < len(columns) else []
+    # A few rows, with the least and the greatest target, rule out nearly every column.
+    rows = np.union1d(firsts[[0, -1]], np.linspace(0, len(y) - 1, 10 * TELLING_ROWS).astype(int))
+    found, count = [], 0
+    for column, some in zip(table.columns, table.excerpt(rows), strict=True):
+        if column.role != "data" or column.name in besides:
+            continue
+        count += 1
+        is_telling = (y.dtype.kind == "f" and column.kind != "text") or 4 * len(classes) <= len(y)
+        is_suspect = is_telling and _is_mirror(column, some, y[rows], 1e-6)
+        if is_suspect and _is_mirror(column, table.fetched(column).values, y, 1e-12):
+            found.append(column.name)
+    return found if len(found) < count else []
 
 
 def rows_of(table: Table, kept: Any) -> Table:
-    if isinstance(kept, slice):
-        return table
-    # Messages must still name the rows as the file has them.
-    names = (
-        np.array([f"row {k + 1} before some were left out" for k in kept])
-        if table.row_names is None
-        else table.row_names[kept]
-    )
-    columns = tuple(dataclasses.replace(column, values=column.values[kept]) for column in table.columns)
-    return dataclasses.replace(table, columns=columns, row_names=names)
+    return table if isinstance(kept, slice) else table.take(kept)
 
 
 def column_named(table: Table, name: str, key: str) -> Column:

@@ -14,6 +14,7 @@ from ncfista_cli.data.inputs import Inputs
 from ncfista_cli.data.names import Labelled, listed, match_names
 from ncfista_cli.data.table import Table
 from ncfista_cli.errors import InputError
+from ncfista_cli.linalg.spread import changed, kept
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,8 @@ class Features:
         inputs.warn(key, warnings)
         return self.filled(X)
 
-    def filled(self, X: Array) -> Array:
-        return X if self.fills is None else np.where(np.isnan(X), self.fills, X)
+    def filled(self, X: Matrix) -> Matrix:
+        return X if self.fills is None else kept(changed(_filled, X, self.fills))
 
     def _from_matrix(self, inputs: Inputs, ref: Any, key: str, like: Mapping[str, Any] | None) -> Labelled:
         X = inputs.labelled_array(ref, key, like=like)
@@ -99,6 +100,10 @@ class Features:
         if self.names is not None:
             inputs.warn(key, [_by_position(self.names.tolist())])
         return X
+
+
+def _filled(X: Array, fills: Array) -> Array:
+    return np.where(np.isnan(X), fills, X)
 
 
 def _by_position(names: list[str]) -> str:

@@ -64,7 +64,7 @@ class FittedRegression(Fitted):
             names = inputs.labelled_matrix(training.keys["X"], "problem.X").col_names
         except InputError:
             return features
-        is_same = names is not None and inputs.records[0]["sha256"] == record["sha256"]
+        is_same = names is not None and inputs.has_read(record)
         return dataclasses.replace(features, names=np.asarray(names, dtype=str)) if is_same else features
 
     def predict(self, query: Query, training: Training) -> Table:

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Matrix, is_sparse
+from ncfista_cli.arrays import Array, Matrix, dense_columns, densified, is_sparse
 from ncfista_cli.data.features import Encoding
 from ncfista_cli.data.inputs import Description, Inputs
 from ncfista_cli.data.names import Labelled, listed, match_names, target_columns
 from ncfista_cli.data.source import TextCellError
 from ncfista_cli.data.table import Table
 from ncfista_cli.errors import InputError, suggestion
+from ncfista_cli.linalg import spread
 from ncfista_cli.problems.regression.columns import (
     TELLING_ROWS,
     column_named,
@@ -221,17 +222,23 @@ class Reader:
             kept = [k for k in range(X.values.shape[1]) if k not in roles]
             self.inputs.note_order(_X, np.array(kept), X.values.shape[1])
             X = X.take_columns(kept)
-            X = X if is_sparse(X.values) else dataclasses.replace(X, values=np.ascontiguousarray(X.values))
+            X = dataclasses.replace(X, values=spread.kept(X.values))
         if not is_sparse(X.values) and y.dtype.kind == "f" and len(y) >= TELLING_ROWS and np.ptp(y):
-            candidates = np.flatnonzero((y[:TELLING_ROWS] == X.values[:TELLING_ROWS].T).all(axis=1))
-            for k in (k for k in candidates.tolist() if np.array_equal(X.values[:, k], y)):
+            candidates = np.flatnonzero(
+                (y[:TELLING_ROWS] == densified(X.values[:TELLING_ROWS]).T).all(axis=1)
+            )
+            for k in (
+                k
+                for k in candidates.tolist()
+                if np.array_equal(dense_columns(X.values, np.array([k]))[:, 0], y)
+            ):
                 name = str(k + 1) if X.col_names is None else repr(str(X.col_names[k]))
                 self.inputs.warn(_X, [f"the column {name} equals {_Y}; `exclude` it unless that is meant"])
         return X.values, Features(X.values.shape[1], None if X.col_names is None else X.col_names.astype(str))
 
     def _encoded(
         self, table: Table, ref: Any, key: str, roles: dict[str, str], y: Any, kept: Any
-    ) -> tuple[Array, Features]:
+    ) -> tuple[Matrix, Features]:
         """The features of the rows that are `kept`. The columns that have `roles` give none."""
         for name in self.exclude:
             roles.setdefault(
@@ -252,13 +259,13 @@ class Reader:
         self._describe(key, roles)
         if not X.shape[1]:
             raise InputError(f"{key}: {table.name}: no column is left to be a feature")
-        names, is_gap = np.array(encoding.feature_names, dtype=str), np.isnan(X)
+        names = np.array(encoding.feature_names, dtype=str)
+        sums, gaps, rows = spread.totals(_gaps, X)
         if self.impute:
-            fills = np.where(is_gap, 0.0, X).sum(axis=0) / np.maximum((~is_gap).sum(axis=0), 1)
+            fills = sums / np.maximum(len(X) - gaps, 1)
             features = Features(len(names), names, encoding, fills)
             return features.filled(X), features
-        if is_gap.any():
-            rows, holed = is_gap.any(axis=1), names[is_gap.any(axis=0)].tolist()
+        if holed := names[gaps > 0].tolist():
             raise InputError(
                 f"{key}: {table.name}: {rows.sum():,} row(s) have gaps in {listed(holed)}, "
                 f"first {table.row(int(rows.argmax()))}; `impute: true` fills them with the columns' means"
@@ -269,6 +276,12 @@ class Reader:
         known = self.inputs.descriptions[key]
         columns = [(name, roles.get(name, role)) for name, role in known.columns]
         self.inputs.descriptions[key] = Description(known.shape, columns)
+
+
+def _gaps(X: Array) -> tuple[Array, Any, spread.ByRow]:
+    """Each column's sum and number of gaps, and whether each row has one."""
+    is_gap = np.isnan(X)
+    return X.sum(axis=0, where=~is_gap), is_gap.sum(axis=0), spread.ByRow(is_gap.any(axis=1))
 
 
 def _column_names(content: Labelled | Table) -> list[str]:

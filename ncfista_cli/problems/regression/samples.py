@@ -6,8 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, Indices, Matrix, column_squares, is_sparse
-from ncfista_cli.linalg.spread import ByRow, remembered, totals
-from ncfista_cli.linalg.spread_matrix import changed
+from ncfista_cli.linalg.spread import ByRow, changed, remembered, totals
 
 _CELLS_AT_ONCE = 2**16
 

@@ -178,6 +178,7 @@ class RegressionSpec(ConstrainableSpec):
     """The mean loss of Xz + intercept against y, plus a penalty on z."""
 
     fitted_class = FittedRegression
+    spread_keys = ("problem.X", "problem.table", "problem.test", "problem.test.X")
 
     table: ArrayRef | None = Field(
         None, description="a row a sample, with named columns; in place of X and y"

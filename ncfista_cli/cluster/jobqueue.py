@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dask.config
@@ -11,10 +11,9 @@ import dask_jobqueue
 from dask.utils import parse_timedelta
 from distributed.core import Status
 
+from ncfista_cli.cluster.job_script import job_keywords
 from ncfista_cli.errors import InputError
-from ncfista_cli.sweeps.cluster_spec import ClusterSpec
-from ncfista_cli.sweeps.job import Job, Watcher
-from ncfista_cli.sweeps.on_dask import run_on_dask
+from ncfista_cli.specs.cluster import ClusterSpec
 
 _REFUSALS = (OSError, RuntimeError, ValueError)
 
@@ -32,8 +31,8 @@ def _job_class(cluster_class: Any) -> Any:
 class _BatchJobs:
     """Keeps `count` jobs going. Dask's own `adapt` counts a job that has ended as one that is yet to come."""
 
-    def __init__(self, cluster: Any, spec: ClusterSpec, count: int, watcher: Watcher) -> None:
-        self.cluster, self.spec, self.count, self.watcher = cluster, spec, count, watcher
+    def __init__(self, cluster: Any, spec: ClusterSpec, count: int, note: Callable[[str], None]) -> None:
+        self.cluster, self.spec, self.count, self.note = cluster, spec, count, note
         self.last_seen: dict[str, float] = {}
         # Dask closes a job by name this long after its worker left, and a replacement may get that name.
         self.patience = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout")) + 2.0
@@ -57,34 +56,36 @@ class _BatchJobs:
 
     def replace_lost(self) -> None:
         if count := self.cluster.sync(self._drop_lost):
-            self.watcher.note(f"replacing {count} {self.spec.type} job{'s' * (count > 1)} without workers")
+            self.note(f"replacing {count} {self.spec.type} job{'s' * (count > 1)} without workers")
             try:
                 self.cluster.sync(self.submit)
             except _REFUSALS as error:
-                self.watcher.note(f"warning: {_refusal(self.spec, error)}")
+                self.note(f"warning: {_refusal(self.spec, error)}")
 
 
 def _refusal(spec: ClusterSpec, error: Exception) -> InputError:
     if isinstance(error, FileNotFoundError):
         return InputError(
-            f"cluster: {error.filename} was not found; run the sweep where {spec.type} jobs can be "
+            f"cluster: {error.filename} was not found; run this where {spec.type} jobs can be "
             "submitted, or add --local"
         )
     cause = " ".join(str(error.__cause__ or error).rpartition("stderr:")[2].split())
     return InputError(f"cluster: the {spec.type} jobs could not be started: {cause}")
 
 
-def run_on_jobqueue(spec: ClusterSpec, count: int | None, jobs: Sequence[Job], watcher: Watcher) -> None:
-    keywords = spec.keywords()
-    count = min(count or spec.jobs, -(-len(jobs) // keywords["processes"]))
+@contextlib.contextmanager
+def batch_jobs(
+    spec: ClusterSpec, count: int, note: Callable[[str], None]
+) -> Iterator[tuple[str, Callable[[], None]]]:
+    """The address of their scheduler, and a function to call often, which replaces those that are lost."""
     cluster_class = getattr(dask_jobqueue, f"{spec.type.upper()}Cluster")
-    keywords["job_cls"] = _job_class(cluster_class)
+    keywords = job_keywords(spec) | {"job_cls": _job_class(cluster_class)}
     with contextlib.ExitStack() as stack:
         try:
             cluster = stack.enter_context(cluster_class(silence_logs=logging.CRITICAL, **keywords))
-            batch_jobs = _BatchJobs(cluster, spec, count, watcher)
-            cluster.sync(batch_jobs.submit)
+            jobs = _BatchJobs(cluster, spec, count, note)
+            cluster.sync(jobs.submit)
         except _REFUSALS as error:
             raise _refusal(spec, error) from None
-        watcher.note(f"submitted {count} {spec.type} job{'s' * (count > 1)}")
-        run_on_dask(cluster.scheduler_address, spec.cores_per_run, jobs, watcher, batch_jobs.replace_lost)
+        note(f"submitted {count} {spec.type} job{'s' * (count > 1)}")
+        yield cluster.scheduler_address, jobs.replace_lost

@@ -1,21 +1,17 @@
-"""The `cluster` mapping of a sweep file: the settings of dask-jobqueue that a sweep accepts.
+"""The `cluster` mapping of a problem or sweep file: the settings of dask-jobqueue that it accepts.
 
 dask-jobqueue pastes its settings into a shell script. So each is either a word that a shell leaves alone, or
-one of the few that exist to run commands, which a sweep refuses unless its command line allows them.
+one of the few that exist to run commands, which are refused unless the command line allows them.
 """
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from ncfista_cli.errors import InputError
 from ncfista_cli.specs.base import AnyCase, Count, Natural, Spec
-from ncfista_cli.sweeps.walltime import Walltime, walltime_for
 
-# A batch system kills what is left of a job once its shell has gone, and a worker exits when its nanny does.
-# So the shell waits through the signals that a nanny handles, and both ignore those that only a worker does.
-_OUTLAST_THE_WORKERS = "trap : INT TERM; trap '' USR1 USR2 XCPU"
-_LEAVING_SECONDS = 120
 _COMMAND_KEYS = ("job_script_prologue", "job_extra_directives", "worker_extra_args", "python")
 _SYSTEMS_OF = {
     "account": ("slurm", "pbs"),
@@ -53,7 +49,7 @@ Line = Annotated[str, AfterValidator(_one_line)]
 
 
 class SchedulerOptions(Spec):
-    """Where the Dask scheduler, which runs inside the sweep's process, listens."""
+    """Where the Dask scheduler, which runs inside the command's process, listens."""
 
     host: Word | None = None
     port: Natural | None = None
@@ -69,7 +65,7 @@ class ClusterSpec(Spec):
     jobs: Count = Field(1, description="how many batch jobs to keep going")
     cores: Count = Field(description="of each job")
     memory: Size = Field(description="of each job, such as 8GB")
-    processes: Count | None = Field(None, description="runs at once in each job; by default one a core")
+    processes: Count | None = Field(None, description="workers in each job; by default one a core")
     queue: Word | None = None
     account: Word | None = None
     project: Word | None = None
@@ -91,7 +87,7 @@ class ClusterSpec(Spec):
         None, description="shell commands that each job runs first"
     )
     worker_extra_args: list[Line] | None = Field(None, description="more arguments of `dask worker`")
-    python: Line | None = Field(None, description="the workers' interpreter; by default the sweep's own")
+    python: Line | None = Field(None, description="the workers' interpreter; by default the command's own")
     scheduler_options: SchedulerOptions | None = None
 
     @model_validator(mode="after")
@@ -108,50 +104,17 @@ class ClusterSpec(Spec):
         return self
 
     @property
+    def workers_per_job(self) -> int:
+        return self.processes or self.cores
+
+    @property
     def cores_per_run(self) -> int:
-        return self.cores // (self.processes or self.cores)
+        return self.cores // self.workers_per_job
 
-    def commands(self) -> dict[str, Any]:
-        """The settings that could make a job run something other than ncfista."""
-        return {key: value for key in _COMMAND_KEYS if (value := getattr(self, key))}
-
-    def _configured(self, key: str) -> Any:
-        """What dask-jobqueue takes where the sweep file is silent."""
-        import dask.config
-        import dask_jobqueue  # noqa: F401  (It adds its defaults to the configuration.)
-
-        return dask.config.get(f"jobqueue.{self.type}.{key}", None)
-
-    def _walltime(self) -> Walltime | None:
-        # Directives of the user's own may put any walltime in the place of the configured one.
-        has_directives = self.job_extra_directives or self.job_directives_skip
-        text = self.walltime or (None if has_directives else self._configured("walltime"))
-        return walltime_for(self.type, str(text)) if text else None
-
-    def keywords(self) -> dict[str, Any]:
-        """The arguments of dask-jobqueue's cluster class."""
-        keywords = self.model_dump(exclude={"type", "jobs"}, exclude_none=True)
-        if self.local_directory:
-            # The job's shell expands the variables, and the quotes keep the result one argument.
-            keywords["local_directory"] = f'"{self.local_directory}"'
-        given = keywords.get("scheduler_options", {})
-        # Dask opens an HTTP port even without a dashboard, and by default on every interface.
-        private = "127.0.0.1:0"
-        # One run at a time in a process, with its cores given to the BLAS: threads would queue for the GIL.
-        one_run = ["--nthreads", "1", "--no-dashboard", "--dashboard-address", private]
-        walltime, lifetime = self._walltime(), []
-        if walltime:
-            keywords["walltime"] = walltime.text
-        if walltime and (seconds := walltime.seconds):
-            # SGE gives no notice at the walltime, and the others may give only seconds.
-            lifetime = ["--lifetime", f"{seconds - min(seconds // 4, _LEAVING_SECONDS)}s"]
-        prologue = self.job_script_prologue
-        if prologue is None:
-            prologue = self._configured("job-script-prologue") or self._configured("env-extra") or []
-        return keywords | {
-            "job_script_prologue": [*prologue, _OUTLAST_THE_WORKERS],
-            "processes": self.processes or self.cores,
-            "worker_extra_args": [*one_run, *lifetime, *(self.worker_extra_args or [])],
-            "scheduler_options": {"dashboard": "dashboard_address" in given, "dashboard_address": private}
-            | given,
-        }
+    def refuse_commands(self, file: object) -> None:
+        """Raise if a setting could make a job run something other than ncfista."""
+        if found := [f"cluster.{key}: {value}" for key in _COMMAND_KEYS if (value := getattr(self, key))]:
+            raise InputError(
+                f"{file}: the jobs would run what this says: {'; '.join(found)}; "
+                "if you trust it, add --allow-commands"
+            )

@@ -4,13 +4,14 @@ import dask.config
 import dask_jobqueue
 import pytest
 
-from ncfista_cli.sweeps.cluster_spec import ClusterSpec
+from ncfista_cli.cluster.job_script import job_keywords
+from ncfista_cli.specs.cluster import ClusterSpec
 
 
 def job_script(system, **settings):
-    keywords = ClusterSpec.model_validate(
-        {"type": system, "cores": 4, "memory": "8 GB"} | settings
-    ).keywords()
+    keywords = job_keywords(
+        ClusterSpec.model_validate({"type": system, "cores": 4, "memory": "8 GB"} | settings)
+    )
     del keywords["scheduler_options"]
     job = getattr(dask_jobqueue, f"{system.upper()}Cluster").job_cls
     # LSF would otherwise be asked for its version and units.
