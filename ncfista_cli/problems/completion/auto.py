@@ -31,7 +31,7 @@ from ncfista_cli.strategies.handover import GiveUp, Handover, Specialised
 _MEMORY = 5
 # A stage's penalty is this share of the one at which the best newcomer would just break even.
 _STAGE_RATIO = 0.75
-_STAGE_ACCURACY = 0.05
+_STAGE_ACCURACY = 0.1
 # L-BFGS steps between revisions: the fewest, while the rank changes, and the most.
 _FEWEST_STEPS, _MOST_STEPS = 20, 160
 _MOST_IDLE_REVISIONS, _MOST_SEARCHES = 8, 8
