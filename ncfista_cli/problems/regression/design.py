@@ -53,26 +53,17 @@ class Design:
         if len(indices) and is_known.all():
             is_same = len(indices) == len(self._known)
             return self._known_columns if is_same else remembered(_picked(self._known_columns, places))
-        if is_spread(self.X):
+        if isinstance(self.X, np.ndarray):
+            rows = np.empty((len(indices), self.samples))
+            if is_known.any():
+                self._known_columns.T.take(places, axis=0, out=rows, mode="clip")
+            rows[~is_known] = self.X.take(indices[~is_known], axis=1).T
+            columns = rows.T
+        elif 50 * len(indices) < self.features or is_spread(self.X):
             columns = remembered(_picked(self.X, indices))
-        elif not is_sparse(self.X):
-            columns = (
-                self._known_columns.T[places * is_known]
-                if is_known.any()
-                else np.empty((len(indices), self.samples))
-            )
-            columns[~is_known] = self.X.take(indices[~is_known], axis=1).T
-            columns = columns.T
-        elif 50 * np.count_nonzero(~is_known) >= self.features or "_by_columns" in vars(self):
+        else:
             # Transposing all of X costs as much as several scans for a few columns.
             columns = self._by_columns[:, indices]
-        else:
-            columns = _picked(self.X, indices[~is_known])
-            if is_known.any():
-                from scipy.sparse import hstack
-
-                places[~is_known] = len(self._known) + np.arange(columns.shape[1])
-                columns = hstack([self._known_columns, columns], format="csc")[:, places]
         self._known, self._known_columns = indices, columns
         return columns
 

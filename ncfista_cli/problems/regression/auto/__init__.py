@@ -17,7 +17,7 @@ from ncfista_cli.problems.regression.auto.hessian import gram_is_affordable, pre
 from ncfista_cli.problems.regression.auto.jumps import Jumps
 from ncfista_cli.problems.regression.auto.splitting import Splitting
 from ncfista_cli.problems.regression.auto.two_routes import TwoRoutes
-from ncfista_cli.problems.regression.auto.working_set import WorkingSet
+from ncfista_cli.problems.regression.auto.working_set import SMALL_PROBLEM, WorkingSet
 from ncfista_cli.problems.regression.losses import Huber, Squares, Tukey
 from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.prox.concave import Scad
@@ -26,7 +26,7 @@ from ncfista_cli.strategies.handover import Handover, Specialised
 
 _PILOT = Settings(tol=1e-3, max_iter=20)
 # The ratio of one weight to the last. A problem with few entries can afford fine stages, and a leap too.
-_FINE_STAGE, _COARSE_STAGE, _SMALL_PROBLEM = 0.8, 0.6, 500_000
+_FINE_STAGE, _COARSE_STAGE = 0.7, 0.6
 # A share of the least weight at which zero is stationary.
 _LONG_WAY = 0.02
 
@@ -59,7 +59,7 @@ def _in_stages(leap: WorkingSet) -> Specialised[Any] | None:
     task, problem, penalty, X = leap.task, leap.problem, leap.penalty, leap.design.X
     if penalty.concave is None:
         return None
-    is_small = X.size <= _SMALL_PROBLEM
+    is_small = X.size <= SMALL_PROBLEM
     # It gains little with many samples a feature, or with columns so short that the penalty only counts.
     bend = 0.1 * penalty.concave.concavity * X.shape[0] * X.shape[1]
     is_promising = not (prefers_whole_gram(X) or squared_norm(X) < bend)

@@ -10,7 +10,7 @@ from ncfista_cli.core.vectors import Vector
 from ncfista_cli.strategies.handover import Specialised
 
 # The fall of the residual by which a route has found its valley.
-_SETTLED = 1e-4
+_SETTLED = 1e-3
 _MOST_STEPS = 100
 
 

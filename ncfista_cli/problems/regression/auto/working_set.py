@@ -19,8 +19,9 @@ from ncfista_cli.prox.entrywise import Entrywise
 
 # The share of violators, against the support, below which the working set counts as complete.
 _FEW_VIOLATORS = 0.02
-# How much the residual of a model must shrink while the working set is still changing.
-_LOOSE = 0.1
+# How much the residual of a model must shrink while the working set is still changing. On few entries
+# an iteration costs more than its products, so models are solved further.
+_LOOSE, _LOOSE_IF_SMALL, SMALL_PROBLEM = 0.1, 0.05, 500_000
 _LEAST_GAIN = 1e-4
 
 
@@ -32,6 +33,7 @@ class WorkingSet(ProximalNewton):
         super().__init__(task, problem)
         self.penalty, self._stage = penalty, stage
         self._takes_all = isinstance(problem.loss, Squares) and prefers_whole_gram(self.design.X)
+        self._loose = _LOOSE_IF_SMALL if self.design.X.size <= SMALL_PROBLEM else _LOOSE
         self._gram: Gram | None = None
         self._latest: tuple[Dense, Survey, Array] | None = None
 
@@ -57,11 +59,11 @@ class WorkingSet(ProximalNewton):
         if (heavier := self._heavier(z.z, survey, gradient)) is not None:
             count = self.design.coefficients
             y = self._step(
-                z, weights, heavier, Survey.at(heavier, z.z[:count], gradient[:count]), gradient, _LOOSE
+                z, weights, heavier, Survey.at(heavier, z.z[:count], gradient[:count]), gradient, self._loose
             )
             if self.oracle.phi(y) < (1.0 - _LEAST_GAIN) * self.oracle.phi(z):
                 return y
-        reduction = min(_LOOSE, max(self.tightest, 0.3 * self.task.tolerance / (survey.residual or 1.0)))
+        reduction = min(self._loose, max(self.tightest, 0.3 * self.task.tolerance / (survey.residual or 1.0)))
         return self._step(z, weights, self.penalty, survey, gradient, reduction)
 
     def _heavier(self, z: Array, survey: Survey, gradient: Array) -> Entrywise | None:
@@ -85,7 +87,9 @@ class WorkingSet(ProximalNewton):
             entries = np.arange(design.features)
         is_rough = violators > _FEW_VIOLATORS * len(survey.free) and len(entries) < design.coefficients
         hessian = hessian_on(design, entries, weights, penalty.ridge, is_rough)
-        y = minimiser(design, hessian, penalty, entries, z.z, gradient, _LOOSE if is_rough else reduction)
+        y = minimiser(
+            design, hessian, penalty, entries, z.z, gradient, self._loose if is_rough else reduction
+        )
         if design.outputs > 1 or np.count_nonzero(y[entries]) < np.count_nonzero(y[: design.features]):
             return Dense(y)
         return Dense(y, image=hessian.columns @ y[entries] + (y[-1] if design.has_intercept else 0.0))
