@@ -31,6 +31,7 @@ CASES = (
     "loading",
     "startup",
     "sweep",
+    "spread",
 )
 
 
