@@ -54,9 +54,12 @@ def _two_beside_one(setup, path, work):
     log = runs[2][0]
     traffic, iterations = log["environment"]["cluster"], log["iterations"]
     megabytes = (traffic["bytes_sent"] + traffic["bytes_received"]) / iterations / 1e6
-    ours_ = f"{duration(two)}, {iterations} iterations of {traffic['rounds'] / iterations:.1f} rounds and {megabytes:.0f} MB"
+    each = f"{traffic['rounds'] / iterations:.1f} rounds and {megabytes:.0f} MB"
     return Row(
-        f"{work}, two workers", ours_, f"{duration(one)}: one worker", f"{median_ratio(two, one):.2f}×"
+        f"{work}, two workers",
+        f"{duration(two)}, {iterations} iterations of {each}",
+        f"{duration(one)}: one worker",
+        f"{median_ratio(two, one):.2f}×",
     )
 
 

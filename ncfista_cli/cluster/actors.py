@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ncfista_cli.cluster import allocator
 from ncfista_cli.cluster.connection import dask_api
 from ncfista_cli.cluster.pool import Link
 from ncfista_cli.cluster.shelf import Greeting, Shelf
@@ -30,6 +31,12 @@ class WorkerShelf(Shelf):
         worker = dask_api.get_worker()
         limit = worker.memory_manager.memory_limit or None
         super().__init__(limit, threads or min(worker.state.nthreads, job_cpus()))
+        allocator.reuse_freed_memory()
+
+    def __del__(self) -> None:
+        self.values.clear()
+        allocator.restore()
+        allocator.give_back()
 
 
 @dataclass(frozen=True)

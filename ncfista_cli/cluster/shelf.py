@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 from threadpoolctl import ThreadpoolController
 
+from ncfista_cli.cluster import allocator
 from ncfista_cli.data import memory
 from ncfista_cli.linalg.parallel import kernel_threads
 from ncfista_cli.linalg.spread import Keep, added, tagged
@@ -75,7 +76,10 @@ class Shelf:
         whole = min(limit or np.inf, used + memory.available_bytes())
         self.room, self.ceiling, self.most = DATA_SHARE * whole - used, _CEILING * whole, _MOST * whole
 
-    def _resident(self) -> int:
+    def _resident(self, doubtful: float = 0.0) -> int:
+        """Above the `doubtful` size, without what has been freed."""
+        if self._process.memory_info().rss > doubtful:
+            allocator.give_back()
         return int(self._process.memory_info().rss)
 
     def greet(self, _: bytes) -> bytes:
@@ -122,7 +126,7 @@ class Shelf:
         for piece, value in zip(pieces, found, strict=True):
             self.values.setdefault(key, {})[piece] = value
             # The size of some data shows only as they are read.
-            if (used := self._resident()) > self.most and not self._has_room_for(math.inf):
+            if (used := self._resident(self.most)) > self.most and not self._has_room_for(math.inf):
                 raise memory.NotEnoughMemory(
                     f"a worker has filled {memory.format_bytes(used)} with a part of its rows; "
                     "start more workers, or raise their memory limit"
@@ -157,7 +161,7 @@ class Shelf:
     def _has_room_for(self, key: float) -> bool:
         """Older values give way. They are mostly larger, as X is beside a working set, and less used."""
         for _ in range(2):
-            if self._resident() <= self.ceiling:
+            if self._resident(self.ceiling) <= self.ceiling:
                 return True
             older = [
                 other
@@ -167,4 +171,4 @@ class Shelf:
             if not older:
                 return False
             self.values[min(older)].popitem()
-        return self._resident() <= self.ceiling
+        return self._resident(self.ceiling) <= self.ceiling

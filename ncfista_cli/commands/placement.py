@@ -1,7 +1,7 @@
 """Where a command keeps the data of its problem: here, or spread over Dask workers."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,8 @@ class Placement:
     allow_commands: bool
     threads: int | None = None
     quiet: bool = False
+    # It may refuse the command, which is better done before a wait in the queue than after.
+    precheck: Callable[[], object] = lambda: None
     # Set while there are workers, so that a signal leaves time to cancel their jobs.
     signals: "StopSignals | None" = None
     # Whether something else answers a signal, provided that the workers go on.
@@ -51,6 +53,7 @@ class Placement:
         require_extra("cluster", option, "distributed", *["dask_jobqueue"] * (not isinstance(where, str)))
         if not (isinstance(where, str) or self.allow_commands):
             where.refuse_commands(path)
+        self.precheck()
         from ncfista_cli.cluster.session import pool_at
 
         with StopSignals() as self.signals, pool_at(where, self.threads, self._note, self._stop) as pool:

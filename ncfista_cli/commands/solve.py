@@ -39,6 +39,7 @@ def solve(
     from ncfista_cli.display.choice import progress_display
     from ncfista_cli.display.summary import summary_lines
     from ncfista_cli.display.text import show, tell, warn
+    from ncfista_cli.runs.output import OutputDirectory
     from ncfista_cli.runs.solve import RunOptions, solve_to_directory
     from ncfista_cli.store.run_log import to_json, without_history
 
@@ -46,10 +47,10 @@ def solve(
     overrides = options.overrides_of(
         assignments, method=method, tol=tol, max_iter=max_iter, time_limit=time_limit, search=search
     )
-    directory, placement = (
-        output or Path("results") / problem.stem,
-        Placement(scheduler, local, allow_commands, threads, quiet),
-    )
+    directory = output or Path("results") / problem.stem
+    placement = Placement(scheduler, local, allow_commands, threads, quiet)
+    if not force:
+        placement.precheck = lambda: OutputDirectory(directory).unfinished(resume)
     with placement.loaded(problem, plugins, overrides) as instance:
         warn(instance.inputs.warnings)
         display = None if quiet else progress_display(problem.name)

@@ -54,19 +54,26 @@ class OutputDirectory:
         if self.solution.exists() and not is_format(self.solution, "solution"):
             raise InputError(f"{self.solution} was not written by ncfista")
         converged = self._converged_log()
-        if self.checkpoint.exists():
-            identity = read_identity(self.checkpoint)
-            if converged is None or converged["run_id"] != identity.run_id:
-                if not resume:
-                    raise InputError(f"{self.checkpoint} holds an unfinished run; --resume continues it")
-                _require_same(identity, fresh, self.checkpoint)
-                return Plan(replace(fresh, run_id=identity.run_id), from_checkpoint=True)
-            self.checkpoint.unlink()  # The job was killed between converging and removing it.
+        if (identity := self.unfinished(resume)) is not None:
+            _require_same(identity, fresh, self.checkpoint)
+            return Plan(replace(fresh, run_id=identity.run_id), from_checkpoint=True)
+        self.checkpoint.unlink(missing_ok=True)  # The job was killed between converging and removing it.
         if resume and converged is not None:
             solved = converged["fingerprint"]
             if solved == (fresh.portable() if is_portable(solved) else fresh.fingerprint):
                 return Plan(replace(fresh, run_id=converged["run_id"]), finished=converged)
         return None
+
+    def unfinished(self, resume: bool) -> RunIdentity | None:
+        """The run whose checkpoint is here. It changes nothing, and so needs no lock."""
+        if not self.checkpoint.exists():
+            return None
+        identity, converged = read_identity(self.checkpoint), self._converged_log()
+        if converged is not None and converged["run_id"] == identity.run_id:
+            return None
+        if not resume:
+            raise InputError(f"{self.checkpoint} holds an unfinished run; --resume continues it")
+        return identity
 
     def whole_log(self) -> dict[str, Any] | None:
         """The run log, if the solution beside it is the one it describes."""

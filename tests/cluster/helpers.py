@@ -1,13 +1,42 @@
-"""Shelves in this process, which stand in for Dask's workers where a test is about the mathematics."""
+"""Dask's processes, and shelves in this one that stand in for them where a test is about the mathematics."""
 
 import contextlib
+import json
+import subprocess
+import sys
 
+import distributed
 import pytest
 
 from ncfista_cli.cluster import session
 from ncfista_cli.cluster.pool import Link, Pool
 from ncfista_cli.cluster.shelf import Shelf
 from tests.support import cli, read_log
+from tests.sweeps.helpers import LOOPBACK, until
+
+
+@contextlib.contextmanager
+def dask_processes(folder, count, *worker_options):
+    """The address, the scheduler and the workers, all on loopback."""
+    file, processes = folder / "scheduler.json", []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, "--scheduler-file", file, *LOOPBACK]
+        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0")
+        for _ in range(count):
+            start("worker", "--nthreads", "1", "--no-nanny", *worker_options)
+        until(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(count, timeout=120)
+        yield address, processes[0], processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
 
 
 class Shelves(Link):

@@ -1,18 +1,14 @@
 """Sweeps on a real Dask scheduler and workers, all on loopback."""
 
-import json
 import os
 import signal
-import subprocess
-import sys
 
-import distributed
 import pytest
 
 from ncfista_cli.store.checkpoint import read_identity
+from tests.cluster.helpers import dask_processes
 from tests.support import cli, read_log, sample, spawn
 from tests.sweeps.helpers import (
-    LOOPBACK,
     assert_like_an_unbroken_run,
     run_in_progress,
     script,
@@ -26,26 +22,8 @@ from tests.sweeps.helpers import (
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """The scheduler's address, and the two workers by process id."""
-    folder, processes = tmp_path_factory.mktemp("dask"), []
-    file = folder / "scheduler.json"
-
-    def start(*arguments):
-        command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
-        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
-
-    try:
-        start("scheduler", "--port", "0", "--scheduler-file", file)
-        for _ in range(2):
-            start("worker", "--scheduler-file", file, "--nthreads", "1", "--no-nanny")
-        until(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, {process.pid: process for process in processes[1:]}
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    with dask_processes(tmp_path_factory.mktemp("dask"), 2) as (address, _, workers):
+        yield address, {process.pid: process for process in workers}
 
 
 def test_a_signal_reaches_the_runs_on_the_workers(cluster, tmp_path):

@@ -9,6 +9,7 @@ from ncfista_cli.data.names import Labelled
 from ncfista_cli.data.observations import Triplets
 from ncfista_cli.data.readers import tenx
 from ncfista_cli.data.readers.hdf5_arrays import (
+    SPARSE_PARTS,
     TRIPLET_PARTS,
     Compressed,
     attribute,
@@ -23,7 +24,6 @@ from ncfista_cli.store.hdf5 import open_hdf5
 
 DATA_FORMAT = "ncfista-data"
 DATA_VERSION = 1
-_SPARSE_PARTS = ("data", "indices", "indptr")
 # AnnData's columns that are stored as a group.
 _COLUMNS = ("categorical", "nullable-")
 # By AnnData's slot, the tables that name the rows and the columns of an array in it.
@@ -120,7 +120,7 @@ def _is_array(node: Any) -> bool:
         hasattr(node, "dtype")
         or any(mark in node.attrs for mark in ("MATLAB_sparse", "pandas_type"))
         or attribute(node, "encoding-type").startswith(("dataframe", *_COLUMNS))
-        or any(all(part in node for part in parts) for parts in (_SPARSE_PARTS, TRIPLET_PARTS))
+        or any(all(part in node for part in parts) for parts in (SPARSE_PARTS, TRIPLET_PARTS))
     )
 
 

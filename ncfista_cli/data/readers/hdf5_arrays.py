@@ -16,7 +16,7 @@ from ncfista_cli.data.stored import (
 )
 
 TRIPLET_PARTS = ("rows", "cols", "values", "row_ids", "col_ids")
-_SPARSE_PARTS = ("data", "indices", "indptr")
+SPARSE_PARTS = ("data", "indices", "indptr")
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 # What netCDF stores where nothing was written, unless the variable names a value. Bytes have none.
 _NETCDF_FILLS = dict.fromkeys(("f4", "f8"), 15.0 * 2**119) | {
@@ -144,7 +144,7 @@ class Compressed(NamedTuple):
 
     shape: Any
     by_column: bool
-    parts: tuple[str, str, str] = _SPARSE_PARTS
+    parts: tuple[str, str, str] = SPARSE_PARTS
 
     @classmethod
     def of(cls, group: Any, source: Source) -> "Compressed | None":

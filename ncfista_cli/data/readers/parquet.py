@@ -113,12 +113,8 @@ def cells_in(source: Source, windows: list[range]) -> Iterator[list[Any]]:
     """Those of each window. Neighbouring windows are read together, as far as memory allows."""
     file, waiting = _File(source), list(windows)
     while waiting:
-        run, most = [waiting.pop(0)], available_bytes() // (64 * len(file.wanted))
-        while (
-            waiting
-            and waiting[0].start == run[-1].stop
-            and waiting[0].stop - run[0].start <= min(most, _SPAN_CELLS // len(file.wanted))
-        ):
+        run, most = [waiting.pop(0)], min(available_bytes() // 32, _SPAN_CELLS) // len(file.wanted)
+        while waiting and waiting[0].start == run[-1].stop and waiting[0].stop - run[0].start <= most:
             run.append(waiting.pop(0))
         found, top = file.span(range(run[0].start, run[-1].stop)), run[0].start
         for rows in run:
