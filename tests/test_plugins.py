@@ -4,7 +4,6 @@ import csv
 import json
 import os
 import re
-import sys
 
 import h5py
 import numpy as np
@@ -14,7 +13,6 @@ from ncfista_cli import solve_file
 from ncfista_cli.plugins import SmoothProblem
 from ncfista_cli.problems import PROBLEMS
 from ncfista_cli.runs.gradient_test import GRADIENT_TOLERANCE, gradient_error
-from ncfista_cli.specs.regularizers import REGULARIZERS
 from tests.support import ROOT, cli, read_arrays, read_log, sample, spawn, write_problem
 
 EXAMPLE = ROOT / "examples" / "phase_retrieval.py"
@@ -49,15 +47,6 @@ class Own(ProblemSpec):
         f = lambda z: {constant} + np.sum(scale * np.cosh(z - 1))
         return SmoothProblem(f, lambda z: scale * np.sinh(z - 1) * ({factor}), np.zeros({size}))
 """
-
-
-@pytest.fixture(autouse=True)
-def _forget_plugins(monkeypatch):
-    for registry in (PROBLEMS, REGULARIZERS):
-        monkeypatch.setattr(registry, "_added", {})
-    yield
-    for name in [name for name in sys.modules if name.startswith("ncfista_plugin_")]:
-        del sys.modules[name]
 
 
 def written(directory, text):

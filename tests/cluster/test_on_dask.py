@@ -10,7 +10,7 @@ import pytest
 from ncfista_cli.cluster import actors
 from tests.cluster.helpers import dask_processes
 from tests.cluster.test_same_answers import regression
-from tests.support import cli, read_log, sample, spawn, write_problem
+from tests.support import ROOT, cli, read_log, sample, spawn, write_problem
 from tests.sweeps.helpers import script, until
 
 # A step so short that the run ends only at its limit.
@@ -109,3 +109,11 @@ def test_refusals_come_before_any_contact(tmp_path):
     assert cli("solve", path, "-o", tmp_path / "out", "--local", "--max-iter", 1).code == 3
     done = cli("solve", path, "-o", tmp_path / "out", "--allow-commands")
     assert (done.code, "--resume continues it" in done.err) == (2, True)
+
+
+def test_the_example_is_solved_here_with_local(tmp_path):
+    assert cli("generate", "regression", "-o", tmp_path, "--l", 30, "--n", 5).code == 0
+    example = ROOT / "examples/cluster/spread.yaml"
+    flags = "--set", f"data={tmp_path / 'data.h5'}", "--set", "tuning.count=5", "--local"
+    assert cli("solve", example, "-o", tmp_path / "out", *flags).code == 0
+    assert "cluster" not in read_log(tmp_path / "out")["environment"]

@@ -37,7 +37,10 @@ def test_a_name_outlasts_changes_to_the_grid(tmp_path):
     assert before in names(write_sweep(tmp_path, "q.yaml", grid=grid))
 
 
-@pytest.mark.parametrize("file", sorted((ROOT / "examples").glob("[sc]*/*.yaml")), ids=lambda path: path.name)
+EXAMPLES = [*sorted((ROOT / "examples/sweeps").glob("*.yaml")), ROOT / "examples/cluster/jobqueue.yaml"]
+
+
+@pytest.mark.parametrize("file", EXAMPLES, ids=lambda path: path.name)
 def test_examples_are_valid(file):
     assert len(names(file)) > 1
 

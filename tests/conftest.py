@@ -1,0 +1,16 @@
+import sys
+
+import pytest
+
+from ncfista_cli.problems import PROBLEMS
+from ncfista_cli.specs.regularizers import REGULARIZERS
+
+
+@pytest.fixture(autouse=True)
+def _forget_plugins(monkeypatch):
+    """The commands run in this process, where a plugin would outlive its test."""
+    for registry in (PROBLEMS, REGULARIZERS):
+        monkeypatch.setattr(registry, "_added", {})
+    yield
+    for name in [name for name in sys.modules if name.startswith("ncfista_plugin_")]:
+        del sys.modules[name]
