@@ -3,11 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ncfista_cli.arrays import Array, Matrix, is_sparse
-from ncfista_cli.data.names import Labelled, listed, match_names
-from ncfista_cli.errors import InputError
+from ncfista_cli.arrays import Array, Matrix
+from ncfista_cli.data.names import Labelled, order_by_name, reordered
 
 if TYPE_CHECKING:
     from ncfista_cli.data.inputs import Inputs
@@ -41,29 +38,10 @@ class ByName:
         axis = int(values.ndim == 2 and values.shape[1] > 1) if axis is None else axis
         theirs = given.col_names if axis else given.row_names
         # A wrong size is for the caller to report.
-        if theirs is None or not len(theirs) == len(self.names) == values.shape[axis]:
+        if theirs is None or len(theirs) != values.shape[axis]:
             return values
-        match = match_names(self.names, theirs)
-        if match.missing and (_only_count(self.names) or _only_count(theirs)):
+        order = order_by_name(self.names, theirs, self.noun, key, lambda text: self.inputs.warn(key, [text]))
+        if order is None:
             return values
-        if set(match.missing) == set(map(str, self.names)):
-            ours = listed(self.names.tolist(), 3)
-            self.inputs.warn(
-                key, [f"its names are not those of the {self.noun}s ({ours}), so the order decides"]
-            )
-            return values
-        try:
-            match.require(self.noun, key)
-        except InputError as error:
-            raise InputError(f"{error}; correct the names, or remove them to go by position") from None
-        if np.array_equal(match.positions, np.arange(len(theirs))):
-            return values
-        self.inputs.note_order(key, match.positions)
-        if is_sparse(values):
-            return (values[:, match.positions] if axis else values[match.positions]).sorted_indices()
-        return values.take(match.positions, axis)
-
-
-def _only_count(names: Any) -> bool:
-    """As pandas numbers what has no name from 0, and R from 1."""
-    return any(list(map(str, names)) == [str(k + first) for k in range(len(names))] for first in (0, 1))
+        self.inputs.note_order(key, order)
+        return reordered(values, order, axis)

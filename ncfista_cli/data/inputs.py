@@ -179,6 +179,11 @@ class Inputs:
         kind = "checksum" if earlier.get("checksum") else "sha256"
         return self.digest(self.records[-1], kind == "checksum") == f"{kind}:{earlier.get(kind)}"
 
+    def has_names_of(self, earlier: Iterable[Mapping[str, Any]]) -> bool:
+        """Whether rows and columns are named as in the run of these records, so far as they tell."""
+        ours = {record["key"]: record["names"] for record in self.records}
+        return all(ours.get(record["key"]) == record["names"] for record in earlier if "names" in record)
+
     def settle(self) -> None:
         """Nothing more will be read."""
 
@@ -262,6 +267,7 @@ class Inputs:
             "dataset": sources[0].dataset if sources else None,
             "shape": shape,
             "sha256": loaded.sha256,
+            "names": _names_digest(value),
         }
         self._checksums[key] = functools.cache(lambda: checksum(value))
         if loaded.sha256 is None:
@@ -277,6 +283,17 @@ class Inputs:
             self.records.append(record)
         self.seconds += time.perf_counter() - began
         return value
+
+
+def _names_digest(value: Any) -> str | None:
+    """Of the names that label a solution, and that the hash of the values leaves out."""
+    sides = [getattr(value, side, None) for side in ("row_names", "col_names")]
+    if all(names is None for names in sides):
+        return None
+    digest = hashlib.sha256()
+    for names in sides:
+        digest.update(b"|" if names is None else np.asarray(names).astype(str).tobytes() + b"|")
+    return digest.hexdigest()[:16]
 
 
 def _extend(messages: list[str], key: str, added: Iterable[str]) -> None:

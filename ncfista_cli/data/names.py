@@ -3,12 +3,12 @@
 import dataclasses
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Indices, dense_columns, is_sparse
+from ncfista_cli.arrays import Indices, Matrix, dense_columns, is_sparse
 from ncfista_cli.data.ids import Ids
 from ncfista_cli.errors import InputError
 
@@ -99,6 +99,36 @@ def match_names(wanted: Iterable[object], given: Iterable[object]) -> Match:
         [] if is_same else [name for name, count in needed.items() if max(count, offered[name]) > 1],
         near_twins(ours + theirs),
     )
+
+
+def order_by_name(
+    ours: Any, theirs: Any, noun: str, where: object, warn: Callable[[str], None]
+) -> Indices | None:
+    """Where each of our names stands among as many of theirs. None if the present order holds."""
+    if ours is None or theirs is None or len(ours) != len(theirs):
+        return None
+    match = match_names(ours, theirs)
+    if match.missing and (_only_count(ours) or _only_count(theirs)):
+        return None
+    if set(match.missing) == set(map(str, ours)):
+        warn(f"its names are not those of the {noun}s ({listed(ours.tolist(), 3)}), so the order decides")
+        return None
+    try:
+        match.require(noun, where)
+    except InputError as error:
+        raise InputError(f"{error}; correct the names, or remove them to go by position") from None
+    return None if np.array_equal(match.positions, np.arange(len(theirs))) else match.positions
+
+
+def reordered(values: Matrix, order: Indices, axis: int) -> Matrix:
+    if is_sparse(values):
+        return (values[:, order] if axis else values[order]).sorted_indices()
+    return values.take(order, axis)
+
+
+def _only_count(names: Any) -> bool:
+    """As pandas numbers what has no name from 0, and R from 1."""
+    return any(list(map(str, names)) == [str(k + first) for k in range(len(names))] for first in (0, 1))
 
 
 def _folded(name: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from ncfista_cli.arrays import Array, Matrix, is_sparse
 from ncfista_cli.data.ids import Ids, as_ids
 from ncfista_cli.data.locations import inline_array
-from ncfista_cli.data.names import Labelled, listed
+from ncfista_cli.data.names import Labelled, listed, order_by_name, reordered
 from ncfista_cli.data.numeric import as_dense, as_float, as_vector, check_entries, suspect_mark
 from ncfista_cli.data.observations import Observations, Triplets, check_mask
 from ncfista_cli.data.readers import formats
@@ -156,16 +156,26 @@ def from_triplets(rows: Origin, cols: Origin, values: Origin, shape: Origin | No
     return Triplets.from_indices(*parts, as_vector(shape.numbers(), shape), name)
 
 
+def _flags(mask: Origin, observed: Labelled) -> Matrix:
+    """A mask's entries, in the order of the observed matrix if both have names."""
+    given = mask.labelled("array")
+    check_mask(flags := as_float(given.values, mask), str(mask))
+    if mask.source is None or flags.shape != observed.values.shape:
+        return flags
+    sides = ("row", observed.row_names, given.row_names), ("column", observed.col_names, given.col_names)
+    for axis, (noun, ours, theirs) in enumerate(sides):
+        if (order := order_by_name(ours, theirs, noun, mask, mask.source.warn)) is not None:
+            flags = reordered(flags, order, axis)
+    return flags
+
+
 def from_matrix(observed: Origin, mask: Origin | None = None) -> Triplets:
     content = observed.read("observed" if mask is None else "incomplete")
     if isinstance(content, Triplets):
         if mask is not None:
             raise InputError(f"{observed}: ratings already say which entries are observed; remove `mask`")
         return content
-    flags = None
-    if mask is not None:
-        check_mask(flags := mask.numbers(), str(mask))
-    matrix = content.values
+    matrix, flags = content.values, mask and _flags(mask, content)
     if is_sparse(matrix) and observed.source and observed.source.options.missing and mask is None:
         matrix = matrix.tocoo()
         kept = ~np.isnan(matrix.data)

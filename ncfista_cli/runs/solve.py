@@ -13,7 +13,7 @@ from ncfista_cli.core.status import Status
 from ncfista_cli.core.stopping import Stopping
 from ncfista_cli.runs.environment import environment
 from ncfista_cli.runs.instance import Instance
-from ncfista_cli.runs.output import OutputDirectory
+from ncfista_cli.runs.output import OutputDirectory, Plan
 from ncfista_cli.runs.signals import StopSignals
 from ncfista_cli.runs.stages import Checkpoints, Display, SharedChoice, Stages
 from ncfista_cli.runs.threads import blas_threads, thread_count
@@ -80,7 +80,9 @@ def solve_to_directory(
         fresh = RunIdentity.fresh(instance.fingerprint(), instance.portable_fingerprint)
         plan = output.plan(fresh, resume=options.resume, force=options.force)
         if plan.finished is not None:
-            return Outcome(plan.finished)
+            if instance.inputs.has_names_of(plan.finished["inputs"]):
+                return Outcome(plan.finished)
+            plan = Plan(fresh)
         threads = threads_for(instance, options.threads)
         checkpoints = Checkpoints(
             output.checkpoint, plan.identity, options.checkpoint_every, resumes=plan.from_checkpoint

@@ -55,6 +55,7 @@ class InputRecord(Spec):
         description="of the loaded numbers, whatever their format; null if they are spread"
     )
     checksum: str | None = Field(None, description="in its place, for numbers that workers have read")
+    names: str | None = Field(None, description="a hash of the names of its rows and columns, if it has any")
     first_index: int | None = Field(
         None, description="of a libsvm file: whether its features count from 0 or 1"
     )

@@ -77,11 +77,9 @@ def _earlier_ending(job: Job, instance: Instance) -> dict[str, Any] | None:
             output.log.unlink(missing_ok=True)
             Receipt(PENDING, 0, plugins=job.shared.plugin_code).write(job.directory)
             return None
-        return (
-            log
-            if log and log["fingerprint"] == instance.fingerprint() and _has_ended(log, instance)
-            else None
-        )
+        if not (log and log["fingerprint"] == instance.fingerprint() and _has_ended(log, instance)):
+            return None
+        return log if instance.inputs.has_names_of(log["inputs"]) else None
 
 
 def _display(link: Link) -> Display:

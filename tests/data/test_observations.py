@@ -104,6 +104,16 @@ def test_every_form_of_a_matrix_gives_the_same_entries(tmp_path, inputs, write):
         assert seen.shape == (3, 3)
 
 
+def test_a_mask_goes_by_its_names(inputs, tmp_path):
+    (tmp_path / "values.csv").write_text(",a,b,c\nann,1.5,2.5,3.5\nbob,4.5,5.5,6.5\n")
+    (tmp_path / "mask.csv").write_text(",c,a,b\nbob,0,1,0\nann,1,0,0\n")
+    (tmp_path / "other.csv").write_text(",c,a,d\nbob,0,1,0\nann,1,0,0\n")
+    seen = inputs.observations("values.csv", "observed", mask="mask.csv")
+    assert by_pair(seen) == {(0, 2): 3.5, (1, 0): 4.5}
+    with refused("lacks the column(s) 'b'"):
+        inputs.observations("values.csv", "observed", mask="other.csv")
+
+
 def test_triplets_from_columns_of_a_table(inputs, write):
     name = write("who,what,stars\nann,007,1\nbob,7,2\n")
     ref = {part: {"file": name, "columns": k} for k, part in enumerate(("rows", "cols", "values"), 1)}

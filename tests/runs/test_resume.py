@@ -7,7 +7,7 @@ import pytest
 
 from ncfista_cli.specs.solver import METHODS
 from tests.cases import completion, nmf, simplex, spectraplex
-from tests.support import SAMPLES, cli, read_arrays, read_log, sample
+from tests.support import SAMPLES, cli, read_arrays, read_log, sample, write_problem
 
 
 def assert_same_run(first, second):
@@ -108,6 +108,17 @@ def test_resume_starts_without_a_checkpoint_and_returns_at_once_after_convergenc
     assert contents(tmp_path) == before
     assert cli("solve", sample("nmf"), "-o", tmp_path, "--resume", "--set", "problem.rank=2").code == 0
     assert read_arrays(tmp_path)["W"].shape[0] == 2
+
+
+def test_a_converged_run_is_solved_again_for_new_names(tmp_path):
+    keys = {"type": "regression", "X": "X.csv", "y": [1, 2, 4], "loss": "squares"}
+    path, out, run_ids = write_problem(tmp_path, keys), tmp_path / "out", []
+    for header in ("age,dose", "age,dose", "dose,age"):
+        (tmp_path / "X.csv").write_text(f"{header}\n1.5,2\n0.5,7\n2.5,1\n")
+        assert cli("solve", path, "-o", out, "--resume").code == 0
+        assert [name.decode() for name in read_arrays(out)["feature_names"]] == header.split(",")
+        run_ids.append(read_log(out)["run_id"])
+    assert run_ids[0] == run_ids[1] != run_ids[2]
 
 
 def test_damaged_checkpoint_is_reported_and_kept(unfinished):

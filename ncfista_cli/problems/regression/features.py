@@ -9,6 +9,7 @@ import numpy as np
 
 from ncfista_cli.arrays import Array, Matrix
 from ncfista_cli.core.problem import Solution
+from ncfista_cli.data.by_name import ByName
 from ncfista_cli.data.features import Encoding
 from ncfista_cli.data.inputs import Inputs
 from ncfista_cli.data.names import Labelled, listed, match_names
@@ -127,12 +128,26 @@ class ByFeature:
     def dense(self, ref: Any, key: str, *, allow_inf: bool = False) -> Array:
         self.inputs.forget(key)
         values, names = self.inputs.dense(ref, key, allow_inf=allow_inf), self.features.names
-        if names is None or isinstance(ref, list | float) or values.squeeze().ndim != 1:
+        if names is None or isinstance(ref, list | float):
             return values
         given = self.inputs.aside().labelled_array(ref, key, allow_inf=allow_inf)
-        theirs = given.row_names if len(values) == values.size else given.col_names
-        if theirs is None or not np.isin(theirs.astype(str), names).any():
+        sides = (given.row_names, given.col_names)
+        named = [
+            axis
+            for axis, theirs in enumerate(sides[: values.ndim])
+            if theirs is not None and np.isin(theirs.astype(str), names).any()
+        ]
+        if not named:
             return values
+        if values.squeeze().ndim == 2:
+            # The columns of a matrix of constraints, or the rows of features × classes.
+            given = dataclasses.replace(given, values=values)
+            ordered: Array = ByName(self.inputs, names, "feature").ordered(given, key, named[-1])
+            return ordered
+        if (axis := int(len(values) != values.size)) not in named:
+            return values
+        theirs = sides[axis]
+        assert theirs is not None
         match = match_names(names, theirs)
         self.inputs.warn(key, [text.removeprefix(f"{key}: ") for text in match.require("feature", key)])
         self.inputs.note_order(key, match.positions)

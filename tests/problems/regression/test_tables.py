@@ -112,6 +112,14 @@ def test_a_penalty_that_names_the_features_is_matched_by_name(write):
     np.testing.assert_allclose(read_arrays("out")["z"], [0, *lasso(DOSE[:, None]).coef_], atol=1e-6)
 
 
+def test_so_are_the_columns_of_a_penaltys_matrix(write):
+    write("t.csv", age=AGE, dose=DOSE, outcome=OUTCOME)
+    write("A.csv", dose=[1.0, 0.0], age=[0.0, 1.0])
+    penalty = {"type": "affine_set", "A": "A.csv", "b": [3, 5]}
+    assert run(table="t.csv", target="outcome", penalty=penalty).code == 0
+    np.testing.assert_allclose(read_arrays("out")["z"], [5, 3])
+
+
 @pytest.mark.parametrize("first", [False, True])
 def test_text_in_x_is_encoded_and_the_target_and_weights_stay_out(write, first):
     columns = {"age": AGE, "dose": DOSE, "w": DOSE + 1, "outcome": OUTCOME}
