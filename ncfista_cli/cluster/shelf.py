@@ -90,7 +90,7 @@ class Shelf:
         try:
             with (
                 self._blas.limit(limits=self.threads),
-                kernel_threads(self.threads),
+                kernel_threads(self.threads, self._blas),
                 np.errstate(all="ignore"),
             ):
                 reply = self._total(pickle.loads(message))

@@ -1,5 +1,6 @@
 """The `ncfista` command. Its modules import the solver only once a command runs, so that --help is quick."""
 
+import gc
 import io
 import os
 import sys
@@ -65,6 +66,8 @@ def main(arguments: list[str] | None = None) -> None:
     # Idle OpenBLAS threads spin for 2^this cycles. By default that is long enough to keep our sparse
     # kernels off their cores. It is read when numpy is imported.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+    # The imports alone would set off a full collection, which finds nothing and outlasts a small solve.
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

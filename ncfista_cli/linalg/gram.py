@@ -4,6 +4,7 @@ import numpy as np
 
 from ncfista_cli.arrays import EPS, Array
 from ncfista_cli.linalg.eigen import is_positive_definite
+from ncfista_cli.linalg.parallel import summed_over_rows
 
 # The error of an entry, relative to the lengths of its two columns.
 DOUBLE_ERROR, SINGLE_ERROR = 10.0 * EPS, 1e-7
@@ -18,23 +19,28 @@ _FEWEST_CELLS, _CELLS_AT_ONCE = 2**20, 2**18
 
 def _summed(columns: Array, weights: Array, means: Array | None, dtype: type) -> Array:
     """Bands of rows that fit the cache spare a copy of all the columns."""
-    (count, size), largest = columns.shape, float(weights.max(initial=0.0))
+    size, largest = columns.shape[1], float(weights.max(initial=0.0))
     roots = None if (weights == largest).all() else np.sqrt(weights / largest).astype(dtype)[:, None]
     stride = max(_CELLS_AT_ONCE // size, 4 * size)
-    if roots is None and means is None and dtype is np.float64:
-        gram: Array = columns.T @ columns
-    else:
-        gram = np.zeros((size, size))
-        room: Array = np.empty_like(columns[:stride], dtype)
-        for first in range(0, count, stride):
-            rows, band = slice(first, first + stride), room[: count - first]
+
+    def of_rows(part: slice) -> Array:
+        own = columns[part]
+        if roots is None and means is None and dtype is np.float64:
+            return own.T @ own
+        total = np.zeros((size, size))
+        room: Array = np.empty_like(own[:stride], dtype)
+        for first in range(0, len(own), stride):
+            rows, band = slice(first, first + stride), room[: len(own) - first]
             if means is None:
-                band[...] = columns[rows]
+                band[...] = own[rows]
             else:
-                np.subtract(columns[rows], means, out=band)
+                np.subtract(own[rows], means, out=band)
             if roots is not None:
-                band *= roots[rows]
-            gram += band.T @ band
+                band *= roots[part][rows]
+            total += band.T @ band
+        return total
+
+    gram = summed_over_rows(of_rows, columns)
     gram *= largest
     return gram
 

@@ -1,13 +1,15 @@
-"""Threads for the large sparse kernels, which the BLAS does not cover.
+"""Threads for what the BLAS does not share out well: sparse kernels, and sums over a tall matrix's rows.
 
 Work is cut into pieces by its size alone, so results do not depend on the number of threads.
 """
 
 import contextlib
+import functools
 import itertools
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,18 +19,23 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _THREADS: ContextVar[int] = ContextVar("threads", default=1)
+_BLAS: ContextVar[Any] = ContextVar("blas", default=None)
 # A piece with fewer entries than this takes hardly longer than handing it to a thread.
 _SMALLEST_PIECE = 1 << 20
 _MOST_PIECES, _FEWEST_ROWS = 8, 12
+# The BLAS keeps its own threads busy on a matrix with more columns.
+_NARROW = 512
 
 
 @contextlib.contextmanager
-def kernel_threads(count: int) -> Iterator[None]:
-    token = _THREADS.set(count)
+def kernel_threads(count: int, blas: Any = None) -> Iterator[None]:
+    """`blas` is threadpoolctl's controller, which holds the BLAS to one thread while ours call it."""
+    tokens = _THREADS.set(count), _BLAS.set(blas)
     try:
         yield
     finally:
-        _THREADS.reset(token)
+        _THREADS.reset(tokens[0])
+        _BLAS.reset(tokens[1])
 
 
 def cuts(entries: int, smallest: int | None = None) -> list[int]:
@@ -43,8 +50,20 @@ def in_parallel(work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
         return [work(piece) for piece in pieces]
     from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(threads) as pool:
+    # A new thread has numpy's default of warning about every overflow.
+    with ThreadPoolExecutor(threads, initializer=functools.partial(np.seterr, **np.geterr())) as pool:
         return list(pool.map(work, pieces))
+
+
+def summed_over_rows(work: Callable[[slice], R], matrix: Array) -> R:
+    """The sum of `work` on bands of a dense matrix's rows."""
+    count, width = matrix.shape
+    edges = [cut // width for cut in cuts(matrix.size)] if 0 < width <= _NARROW else [0, count]
+    if len(edges) == 2:
+        return work(slice(0, count))
+    with contextlib.nullcontext() if (blas := _BLAS.get()) is None else blas.limit(limits=1):
+        parts = in_parallel(work, list(itertools.starmap(slice, itertools.pairwise(edges))))
+    return functools.reduce(operator.add, parts)
 
 
 def times(matrix: Matrix, block: Array) -> Array:

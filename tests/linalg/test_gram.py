@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from threadpoolctl import ThreadpoolController
 
+from ncfista_cli.linalg import parallel
 from ncfista_cli.linalg.gram import DOUBLE_ERROR, SINGLE_ERROR, dense_gram
 
 X = np.random.default_rng(0).standard_normal((40_000, 30))
@@ -36,3 +38,20 @@ def test_it_is_rounded_only_where_a_newton_step_can_bear_that(change, is_centred
     error = SINGLE_ERROR if is_rounded else DOUBLE_ERROR
     assert (np.abs(gram - expected) <= 10 * error * np.outer(lengths, lengths)).all()
     assert not dense_gram(columns, WEIGHTS, means, False)[1]
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_bands_of_rows_give_the_same_for_any_thread_count(order, is_weighted, monkeypatch):
+    monkeypatch.setattr(parallel, "_SMALLEST_PIECE", 4000)
+    columns = np.asarray(X[:1003], order=order)
+    weights, means = (WEIGHTS[:1003], X[0]) if is_weighted else (np.ones(1003), None)
+    blas, results = ThreadpoolController(), []
+    for threads in (1, 3):
+        with blas.limit(limits=threads), parallel.kernel_threads(threads, blas):
+            before = blas.info()
+            results.append(dense_gram(columns, weights, means, may_round=False)[0])
+            assert blas.info() == before
+    np.testing.assert_array_equal(*results)
+    centred = columns - means if is_weighted else columns
+    np.testing.assert_allclose(results[0], np.einsum("ij,i,ik->jk", centred, weights, centred), atol=1e-10)

@@ -84,3 +84,8 @@ def test_refinement_from_a_near_guess_needs_no_full_decomposition(top):
     np.testing.assert_allclose(values, top, atol=1e-12)
     np.testing.assert_allclose(matrix @ vectors, vectors * values, atol=1e-11)
     assert refined(matrix, lambda _: 1.0, guess[:, :-1]) is None
+
+
+def test_threads_handle_overflow_as_their_caller_does():
+    with parallel.kernel_threads(2), np.errstate(over="raise"), pytest.raises(FloatingPointError):
+        parallel.in_parallel(np.exp, [np.array([1e4]), np.array([1e4])])

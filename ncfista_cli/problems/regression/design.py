@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, Matrix, column_squares, is_sparse, is_spread
+from ncfista_cli.linalg.parallel import summed_over_rows
 from ncfista_cli.linalg.spread import remembered
 
 
@@ -76,12 +77,19 @@ class Design:
             predictions = np.zeros((self.samples, *z.shape[1:]))
         elif z.ndim == 1 and not is_sparse(self.X) and 32 * len(support) <= self.features:
             predictions = self.columns(support) @ coefficients[support]
+        elif is_sparse(self.X) and np.count_nonzero(coefficients[self._known]) == len(support):
+            # The sums are those of the whole product, in the same order.
+            predictions = self._known_columns @ coefficients[self._known]
         else:
             predictions = self.X @ coefficients
         return predictions + z[-1] if self.has_intercept else predictions
 
     def adjoint(self, slopes: Array) -> Array:
-        product: Array = self.X.T @ slopes
+        if isinstance(X := self.X, np.ndarray) and X.flags.c_contiguous:
+            # For so short a result, @ would keep the interpreter's lock.
+            product: Array = summed_over_rows(lambda rows: X[rows].T.dot(slopes[rows]), X)
+        else:
+            product = self.X.T @ slopes
         if self.has_intercept:
             product = np.concatenate([product, slopes.sum(axis=0, keepdims=True)])
         return product if self.outputs == 1 else product.ravel()

@@ -91,7 +91,7 @@ class Regression(ArrayProblem):
         if self.scaling is not None:
             terms = terms.with_bounds_times(np.repeat(self.scaling.scales, design.outputs))
         self.model, self.loss, self.terms = model, model.loss, terms
-        self._checked: Dense | None = None
+        self._latest: Dense | None = None
         self.coefficient_shape = (design.features, *self.y.shape[1:])
         blocks: list[Any] = [(self.coefficient_shape, terms.h)]
         blocks += [(design.outputs, Zero())] * design.has_intercept
@@ -132,13 +132,18 @@ class Regression(ArrayProblem):
             gradient[support] += concave.smooth_gradient(z.z[support])
         return Dense(gradient)
 
-    def evaluate_afresh(self, z: Array) -> tuple[float, Array]:
-        point = self._checked = Dense(z.copy())
-        return self.value(point), self.gradient(point).z
+    def evaluated(self, z: Array) -> Dense:
+        """With f and ∇f from z and the data alone. The latest such point is kept, for the final check."""
+        if self._latest is None or not np.array_equal(self._latest.z, z):
+            point = Dense(z.copy())
+            point.f, point.gradient = self.value(point), self.gradient(point)
+            self._latest = point
+        return copy.copy(self._latest)
 
-    def _point_at(self, z: Array) -> Dense:
-        """The two halves of a final check share its predictions."""
-        return self._checked if self._checked and np.array_equal(self._checked.z, z) else Dense(z)
+    def evaluate_afresh(self, z: Array) -> tuple[float, Array]:
+        point = self.evaluated(z)
+        assert point.f is not None and isinstance(point.gradient, Dense)
+        return point.f, point.gradient.z
 
     def sizes_of_terms(self, at: Evaluated, goal: Goal) -> Terms:
         """The gradient in a coefficient is its column times the slopes of the loss."""
@@ -150,7 +155,7 @@ class Regression(ArrayProblem):
         columns, lengths = design.columns(involved), np.zeros(len(z))
         lengths[design.features :] = math.sqrt(design.samples)
         lengths[involved] = np.sqrt(weighted_squares(columns, self.weights))
-        spreads, predictions = lengths.copy(), self.image(self._point_at(at.z))
+        spreads, predictions = lengths.copy(), self.image(self.evaluated(at.z))
         if design.has_intercept:
             # The intercept takes up a column's mean, so only its spread about the mean tells.
             offsets = weighted_sums(columns, self.weights) ** 2 / design.samples

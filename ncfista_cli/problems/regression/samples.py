@@ -1,11 +1,13 @@
 """The rows that a regression is fitted to, and their standardisation."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, Indices, Matrix, column_squares, is_sparse
+from ncfista_cli.linalg.parallel import summed_over_rows
 from ncfista_cli.linalg.spread import ByRow, changed, remembered, totals
 
 _CELLS_AT_ONCE = 2**16
@@ -48,12 +50,19 @@ def weighted_squares(columns: Matrix, weights: Array | None) -> Array:
 
 
 def _weighted_squares(columns: Matrix, weights: Array | None) -> Array:
-    if weights is None:
-        return column_squares(columns)
     if is_sparse(columns):
-        return weighted_sums(columns.power(2), weights)
-    squares: Array = np.einsum("ij,ij,i->j", columns, columns, weights)
-    return squares
+        # Unlike `power`, this copies no indices.
+        squares = copy.copy(columns)
+        squares.data = np.square(columns.data)
+        return weighted_sums(squares, np.ones(columns.shape[0]) if weights is None else weights)
+
+    def of_rows(rows: slice) -> Any:
+        if weights is None:
+            return column_squares(columns[rows])
+        return np.einsum("ij,ij,i->j", columns[rows], columns[rows], weights[rows])
+
+    sums: Array = summed_over_rows(of_rows, columns)
+    return sums
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from sklearn import datasets, linear_model
 from ncfista_cli import solve_file
 from ncfista_cli.arrays import densified
 from ncfista_cli.core.vectors import Dense
+from ncfista_cli.linalg import parallel
 from ncfista_cli.linalg.hessian import Stored
 from ncfista_cli.problems.regression.design import Design
 from ncfista_cli.runs.instance import load_instance
@@ -175,6 +176,23 @@ def test_gathered_columns_do_not_depend_on_those_gathered_before(stored):
     for newcomers in (3, 0, 10, 1, 200, 0, 4):
         indices = np.union1d(indices[::2], rng.choice(1000, newcomers))
         np.testing.assert_array_equal(densified(design.columns(indices)), X[:, indices])
+
+
+@pytest.mark.parametrize("support", [[3, 40], [3, 41]])
+def test_sparse_predictions_do_not_depend_on_the_columns_gathered_before(support):
+    X, z = data(300, 900, 0.3)[0], np.zeros(900)
+    z[support], design = [0.7, -1.3], Design(X, has_intercept=False)
+    design.columns(np.array([3, 7, 40]))
+    np.testing.assert_array_equal(design.forward(z), X @ z)
+
+
+@pytest.mark.parametrize("weight", [0.02, "auto"])
+@pytest.mark.parametrize("loss", ["squares", "logistic"])
+def test_a_tall_fit_is_the_same_when_its_rows_are_cut_for_threads(tmp_path, monkeypatch, loss, weight):
+    arguments = *data(7001, 30, loss=loss), loss, {"type": "l1", "weight": weight}
+    whole = solved(tmp_path, *arguments)
+    monkeypatch.setattr(parallel, "_SMALLEST_PIECE", 30_000)
+    np.testing.assert_allclose(solved(tmp_path, *arguments).solution["z"], whole.solution["z"], atol=1e-5)
 
 
 def test_many_uncentred_columns_with_a_coupled_penalty(tmp_path):

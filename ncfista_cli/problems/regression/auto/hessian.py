@@ -8,6 +8,7 @@ import numpy as np
 from ncfista_cli.arrays import EPS, Array, Indices, Matrix, is_sparse, is_spread
 from ncfista_cli.linalg.gram import DOUBLE_ERROR, SINGLE_DECADES, SINGLE_ERROR, dense_gram
 from ncfista_cli.linalg.hessian import LARGEST_FACTORISED, Hessian, Stored
+from ncfista_cli.linalg.parallel import summed_over_rows
 from ncfista_cli.linalg.spread import ByRow, held_beside, totals
 from ncfista_cli.problems.regression.samples import weighted_squares
 
@@ -81,6 +82,10 @@ class Moments(NamedTuple):
 
     @classmethod
     def _of_piece(cls, X: Array, y: Array, weights: Array) -> "Moments":
+        return summed_over_rows(lambda rows: cls._of_band(X[rows], y[rows], weights[rows]), X)
+
+    @classmethod
+    def _of_band(cls, X: Array, y: Array, weights: Array) -> "Moments":
         size, rows = X.shape[1] + 1, np.flatnonzero(weights)
         moments = cls(0.0, np.zeros(size), np.zeros((size, size)))
         # Pieces that fit the cache spare a copy of X.

@@ -6,7 +6,7 @@ these, and passes over the data once for the new gradient.
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, inner, norm
+from ncfista_cli.arrays import EPS, Array, inner, is_sparse, norm
 from ncfista_cli.core.method import Task
 from ncfista_cli.core.oracle import ROUNDING_LEVEL
 from ncfista_cli.core.vectors import Dense
@@ -90,9 +90,17 @@ class WorkingSet(ProximalNewton):
         y = minimiser(
             design, hessian, penalty, entries, z.z, gradient, self._loose if is_rough else reduction
         )
+        if is_sparse(design.X) or len(entries) == design.coefficients:
+            return self._evaluated(y)
         if design.outputs > 1 or np.count_nonzero(y[entries]) < np.count_nonzero(y[: design.features]):
             return Dense(y)
         return Dense(y, image=hessian.columns @ y[entries] + (y[-1] if design.has_intercept else 0.0))
+
+    def _evaluated(self, y: Array) -> Dense:
+        """Where the model offers no cheaper predictions. The final check then has nothing to repeat."""
+        self.oracle.counts.f += 1
+        self.oracle.counts.grad += 1
+        return self.problem.evaluated(y)
 
     def _on_all_columns(
         self, z: Dense, weights: Array, penalty: Entrywise, gradient: Array, reduction: float
@@ -118,5 +126,5 @@ class WorkingSet(ProximalNewton):
             and gram.error * reach**2 + EPS * abs(before) < 0.1 * ROUNDING_LEVEL * objective
         )
         if not is_accurate or self.task.aim.failed_checks:
-            return Dense(y)
+            return self._evaluated(y)
         return Dense(y, f=value, gradient=Dense(new_gradient))
