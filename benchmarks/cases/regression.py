@@ -26,7 +26,7 @@ def _races(setup, kind, model, seed):
         solved = ours.solve(path, setup.threads, "--set", f"problem.penalty.weight={fit.weight!r}")
         ours.require_residual(fit.residual(solved.arrays["z"]), solved)
         peer = fastest_fit(fit, solved.log["tolerance"], setup.threads, CAP)
-        excess = np.nan if peer.z is None else fit.objective(solved.arrays["z"]) / fit.objective(peer.z) - 1
+        excess = None if peer.z is None else fit.objective(solved.arrays["z"]) / fit.objective(peer.z) - 1
         yield solved.seconds, peer, excess
 
 
@@ -37,13 +37,14 @@ def measure(setup):
             by_seed = [list(_races(setup, kind, model, seed)) for seed in setup.seeds]
             for share, *races in zip(SHARES, *by_seed, strict=True):
                 seconds, peers, excess = zip(*races, strict=True)
+                excess = [value for value in excess if value is not None]
                 theirs = [peer.seconds for peer in peers]
                 ratios[model].append(ratio := median_ratio(theirs, seconds))
                 yield Row(
                     f"{label}, {kind}, weight {share:.0%}",
                     duration(seconds),
                     f"{duration(theirs)}: {mode(peer.setting for peer in peers)}",
-                    speed_up(ratio) + (f", φ {median(excess):+.1%}" if model in GAMMAS else ""),
+                    speed_up(ratio) + (f", φ {median(excess):+.1%}" if model in GAMMAS and excess else ""),
                 )
     for label, models in MEANS.items():
         mean = geometric_mean(ratio for model in models for ratio in ratios[model])

@@ -18,6 +18,8 @@ _GRAM_WORK = 4e10
 _CELLS_AT_ONCE = 2**17
 # A Gram matrix of so many dense columns costs as much as the products of a rough solve.
 _LARGEST_ROUGH_GRAM = 300
+# More than its products: on correlated columns it gains little until gradient steps have settled the signs.
+_DENSE_NEWTON_PRICE = 100.0
 
 
 class FitHessian(Hessian):
@@ -174,6 +176,9 @@ class Implicit(FitHessian):
         self._columns, self._weights = columns, held_beside(columns, weights.astype(columns.dtype))
         # Making a sparse transpose takes as long as a small product.
         self._rows = None if is_spread(columns) else columns.T
+
+    def newton_price(self, face_size: int) -> float:
+        return super().newton_price(face_size) if self.favours_newton else _DENSE_NEWTON_PRICE
 
     def times(self, d: Array) -> Array:
         dtype = self._columns.dtype
