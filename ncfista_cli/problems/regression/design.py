@@ -130,7 +130,7 @@ class ColumnDesign(Design):
     def adjoint_all(self, slopes: list[Array]) -> Array:
         block = np.vstack([own.T for own in slopes])
         products = np.empty((len(block), self.features + self.has_intercept))
-        products[:, : self.features] = (self._rows @ block.T).T if is_sparse(self.X) else block @ self._rows.T
+        products[:, : self.features] = (self._rows @ block.T).T
         products[:, self.features :] = block.sum(axis=1, keepdims=True)
         return products.reshape(len(slopes), self.outputs, -1).transpose(0, 2, 1).reshape(len(slopes), -1)
 

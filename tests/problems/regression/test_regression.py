@@ -12,6 +12,7 @@ from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg import parallel
 from ncfista_cli.linalg.hessian import Stored
 from ncfista_cli.problems.regression.design import Design
+from ncfista_cli.problems.regression.samples import weighted_squares
 from ncfista_cli.runs.instance import load_instance
 from tests.support import cli, read_arrays, read_log, write_problem
 
@@ -193,6 +194,13 @@ def test_a_tall_fit_is_the_same_when_its_rows_are_cut_for_threads(tmp_path, monk
     whole = solved(tmp_path, *arguments)
     monkeypatch.setattr(parallel, "_SMALLEST_PIECE", 30_000)
     np.testing.assert_allclose(solved(tmp_path, *arguments).solution["z"], whole.solution["z"], atol=1e-5)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_weighted_squares_of_many_columns(order):
+    rng = np.random.default_rng(0)
+    columns, weights = np.asarray(rng.standard_normal((500, 301)), order=order), rng.random(500)
+    np.testing.assert_allclose(weighted_squares(columns, weights), weights @ columns**2, rtol=1e-12)
 
 
 def test_many_uncentred_columns_with_a_coupled_penalty(tmp_path):

@@ -70,7 +70,7 @@ class Gram(FitHessian, Stored):
 
 
 class Moments(NamedTuple):
-    """Of some samples' features and then their target, in double precision about their own mean."""
+    """Of some samples' features, and with `of` then their target, about their own mean."""
 
     total: float
     means: Array

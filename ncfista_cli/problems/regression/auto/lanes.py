@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, is_sparse
-from ncfista_cli.problems.regression.auto.hessian import FitHessian, GramPart, Moments
+from ncfista_cli.problems.regression.auto.hessian import FitHessian, Gram, GramPart, Moments
 from ncfista_cli.problems.regression.auto.proximal_newton import damped_curvatures
 from ncfista_cli.problems.regression.auto.working_model import hessian_on
 from ncfista_cli.problems.regression.design import ColumnDesign, Design
@@ -184,8 +184,8 @@ class TallLanes(Lanes):
         problem = self.problem
         if self._latest is None or self._latest[0] is not predictions or self._latest[1] != damping:
             weights = damped_curvatures(problem.loss, predictions, problem.y, damping) * self.shares[0]
-            moments = Moments.of(problem.design.X, problem.y, weights)
-            self._latest = predictions, damping, moments
+            gram = Gram(problem.design.X, weights, centred=True, ridge=0.0, may_round=True)
+            self._latest = predictions, damping, Moments(gram.total, gram.means, gram.matrix / gram.total)
         moments = self._latest[2]
         return GramPart(
             moments, moments.total, entries, self._factors_of(lane), self.design.has_intercept, ridge
