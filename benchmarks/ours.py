@@ -71,10 +71,13 @@ def product_share(problem: Path, threads: int, overrides: dict | None = None) ->
 
     profile, instance = cProfile.Profile(), load_instance(problem, overrides)
     result = profile.runcall(solve_in_memory, instance, threads)
+    stats = pstats.Stats(profile).stats
+    # The metrics come after the solve, and take products too.
+    metrics = max(cumulative for function, (*_, cumulative, _) in stats.items() if function[2] == "assessed")
     seconds = sum(
         cumulative
-        for function, (*_, callers) in pstats.Stats(profile).stats.items()
+        for function, (*_, callers) in stats.items()
         for caller, (*_, cumulative) in callers.items()
-        if is_product(function) and not is_product(caller)
+        if is_product(function) and not (is_product(caller) or Path(caller[0]).match("parallel.py"))
     )
-    return seconds / result.seconds
+    return seconds / (result.seconds + metrics)
