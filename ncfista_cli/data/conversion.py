@@ -63,6 +63,10 @@ def convert_files(
                 if not inside or any((s.path, s.dataset) == (source.path, source.dataset) for s in sources):
                     raise
                 outcome.skipped.append(str(error))
+            except InputError as error:
+                if not _reads_as_matrix(source):
+                    raise
+                raise InputError(f"{error}. If it is a table and not ratings, give --layout matrix") from None
             source.progress(1.0)
         for source in sources:
             outcome.notes += source.found.notes
@@ -160,6 +164,17 @@ def _content(source: Source) -> Any:
         return table
 
 
+def _reads_as_matrix(source: Source) -> bool:
+    """Whether it is a table that failed only because it was taken for ratings."""
+    options = source.options.model_copy(update={"layout": "matrix"})
+    try:
+        if source.options.layout or formats.format_of(source) not in ("text", "workbook", "parquet"):
+            return False
+        return isinstance(_content(dataclasses.replace(source, options=options, found=Findings())), Table)
+    except InputError:
+        return False
+
+
 def _stem(path: Path) -> str:
     name = re.sub(r"(\.[A-Za-z]\w{0,7})?(\.(gz|bz2|xz))?$", "", path.name, count=1)
     return re.sub(r"[^\w-]+", "_", name).strip("_") or "data"
@@ -227,6 +242,8 @@ def _write_table(group: Any, table: Table) -> None:
     group.attrs["col_names"] = _storable(np.array([column.name for column in columns], dtype=str))
     if table.row_names is not None:
         group["_index"] = _storable(table.row_names)
+        header = [column.name for column in table.columns if column.role == "row names"]
+        group.attrs["index_name"] = _storable(np.array(header, dtype=str))
     for key, column in zip(keys.tolist(), columns, strict=True):
         if column.kind == "text":
             group[key] = _storable(np.array(column.texts(), dtype=str))

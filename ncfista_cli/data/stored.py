@@ -17,6 +17,8 @@ class Frame(NamedTuple):
     names: list[str] | None
     columns: list[Any]
     row_names: Any
+    # The header above the row names.
+    index_name: str = ""
 
 
 def dimensions(shape: Sequence[int]) -> str:

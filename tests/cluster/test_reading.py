@@ -285,6 +285,18 @@ def test_the_command_in_a_refusal_mends_the_file(ref, tmp_path):
     assert spread_cli("verify", mended, "before").code == 0
 
 
+def test_the_command_in_a_refusal_keeps_the_options_and_the_layout(tmp_path):
+    lines = [f"F{k}\t{'ab'[k % 2]}\t{-1 if k == 5 else k}\t{k % 7}\t{2 * k + k % 3}" for k in range(40)]
+    (tmp_path / "t.txt").write_text("\n".join(["1\t2\t3\t4\t5", "flat\tside\tarea\tlot\ty", *lines]))
+    ref = {"file": "t.txt", "delimiter": "tab", "skip_rows": 1, "missing": [-1], "exclude": ["lot"]}
+    keys = LASSO | {"target": "y", "impute": True}
+    refused = spread_cli("solve", path := problem(tmp_path, keys | {"table": ref}))
+    assert cli("solve", path, "-o", "before").code == 0
+    _, *command = shlex.split(refused.err.split("`")[1])
+    assert cli(*command).code == 0
+    assert spread_cli("verify", problem(tmp_path, keys | {"table": "t-rows.h5"}), "before").code == 0
+
+
 def test_every_row_is_read_once(tmp_path, monkeypatch):
     read, original = [], parquet._File.span
     monkeypatch.setattr(parquet._File, "span", lambda self, rows: read.append(rows) or original(self, rows))

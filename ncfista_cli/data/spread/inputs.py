@@ -17,6 +17,7 @@ from ncfista_cli.data.source import Findings, NotInParts, Purpose, Source
 from ncfista_cli.data.spread import matrix
 from ncfista_cli.data.spread.parts import Parts
 from ncfista_cli.data.spread.ratings import Listing, ratings_matrix, spread_observations
+from ncfista_cli.data.spread.remedy import remedy
 from ncfista_cli.data.table import Table
 from ncfista_cli.linalg.spread import Workers
 from ncfista_cli.specs.references import Reference
@@ -128,16 +129,19 @@ class SpreadInputs(Inputs):
             ]
         # The fourth array of triplets is their shape.
         large, small = origins[:3], origins[3:]
-        try:
-            for origin in large:
+        for origin in large:
+            try:
                 if origin.source is None:
                     raise NotInParts("inline data cannot be spread; store them in an HDF5 or Parquet file")
                 Parts.of(origin.source)
-        except NotInParts:
-            # Held-out data are often small, and may then come in any format.
-            if not key.startswith("problem.test"):
-                raise
-            return origins
+            except NotInParts as cause:
+                # Held-out data are often small, and may then come in any format.
+                if key.startswith("problem.test"):
+                    return origins
+                if origin.source is None:
+                    raise
+                advice = remedy(origin.source, may_be_ratings=key == "problem.observed")
+                raise NotInParts(f"{origin.source}: {cause}; {advice}") from None
         return [*(self._as(_SpreadOrigin, origin) for origin in large), *small]
 
     def _as(self, kind: type[_SpreadOrigin], origin: Origin) -> Origin:

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import itertools
 import re
-import shlex
 import socket
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -48,24 +47,16 @@ class Parts:
 
     @classmethod
     def of(cls, source: Source) -> Self:
-        """Or a refusal that names the command which mends the file."""
-        try:
-            reader = formats.format_of(source)
-            if reader not in ("hdf5", "parquet") or source.is_compressed():
-                raise NotInParts("only HDF5 and Parquet files can be read in parts")
-            extent = formats.module_of(reader).extent(source)
-            parts = cls(source.portable(), reader, extent, _stamp(source.path))
-            if not extent.is_table:
-                return parts
-            if source.options.transpose:
-                raise NotInParts("a table cannot be transposed in parts")
-            return dataclasses.replace(parts, sample=formats.read(parts.head(), "table").sample)
-        except NotInParts as cause:
-            output = source.path.with_name(source.path.name.partition(".")[0] + "-rows.h5")
-            words = [str(source), "-o", str(output), *["--transpose"] * source.options.transpose]
-            raise NotInParts(
-                f"{source}: {cause}; run `ncfista convert {shlex.join(words)}`, and refer to the new file"
-            ) from None
+        reader = formats.format_of(source)
+        if reader not in ("hdf5", "parquet") or source.is_compressed():
+            raise NotInParts("only HDF5 and Parquet files can be read in parts")
+        extent = formats.module_of(reader).extent(source)
+        parts = cls(source.portable(), reader, extent, _stamp(source.path))
+        if not extent.is_table:
+            return parts
+        if source.options.transpose:
+            raise NotInParts("a table cannot be transposed in parts")
+        return dataclasses.replace(parts, sample=formats.read(parts.head(), "table").sample)
 
     def head(self) -> Source:
         rows = min(self.extent.rows, _HEAD_ROWS)

@@ -51,7 +51,8 @@ def columnar_outline(
 def frame_outline(source: Source, frame: Frame) -> Outline:
     names, columns, has_index = frame.names, frame.columns, frame.row_names is not None
     if has_index:
-        names, columns = ["", *(names or map(str, range(1, len(columns) + 1)))], [frame.row_names, *columns]
+        names = [frame.index_name, *(names or map(str, range(1, len(columns) + 1)))]
+        columns = [frame.row_names, *columns]
 
     def converted(column: Any) -> Any:
         if isinstance(column, tuple):

@@ -8,6 +8,7 @@ import pytest
 import yaml
 from sklearn import datasets, linear_model
 
+from ncfista_cli import solve_file
 from ncfista_cli.data.inputs import Inputs
 from ncfista_cli.runs.instance import load_instance
 from ncfista_cli.store.tables import write_table
@@ -266,6 +267,18 @@ def test_init_asks_for_a_target_that_it_cannot_tell(write):
     write("t.csv", age=AGE, dose=DOSE)
     finished = cli("init", "regression", "t.csv")
     assert finished.code == 2 and "--target which column to predict: 'age', 'dose'" in finished.err
+
+
+def test_a_table_that_resembles_ratings_is_converted_with_the_header_of_its_row_names(tmp_path):
+    lines = [f"F{k},{'ab'[k % 2]},{k},{2 * k + 3 * (k % 2) + 1}" for k in range(20)]
+    (tmp_path / "t.csv").write_text("\n".join(["flat,side,area,price", *lines]))
+    assert "give --layout matrix" in cli("convert", "t.csv", "-o", "t.h5").err
+    assert cli("convert", "t.csv", "-o", "t.h5", "--layout", "matrix").code == 0
+    keys = "type: regression, table: t.h5, target: price, exclude: [flat], loss: squares, intercept: true"
+    (tmp_path / "p.yaml").write_text(f"version: 1\nproblem: {{{keys}}}")
+    solution = solve_file(tmp_path / "p.yaml").solution
+    found = dict(zip(solution["feature_names"].tolist(), solution["z"], strict=True))
+    assert found == pytest.approx({"area": 2, "side=b": 3})
 
 
 def test_convert_suggests_a_regression_on_a_stored_table(write, tmp_path):
