@@ -20,6 +20,9 @@ _BATCH_ROWS = 2**16
 # A column that is being read holds a page and a dictionary, of about a megabyte each.
 _COLUMNS_AT_ONCE = 16
 _SPAN_CELLS = 2**27
+# Without a buffer, a row group's columns are held whole. But an older Arrow's buffered stream refuses some
+# sound files and overruns its memory on others (its GH-43949 and GH-48311).
+_BUFFER_BYTES = 2**16 if pa.cpp_version_info.major >= 24 else 0
 
 
 class _File:
@@ -56,7 +59,7 @@ class _File:
             "metadata": self.metadata,
             "read_dictionary": self.texts,
             "pre_buffer": False,
-            "buffer_size": 2**16,
+            "buffer_size": _BUFFER_BYTES,
         }
         with self.source.decoding("Parquet file"), pq.ParquetFile(self._content(), **options) as file:
             for batch in file.iter_batches(rows, groups, names, use_threads=False):
