@@ -88,11 +88,7 @@ class Shelf:
     def answer(self, message: bytes) -> bytes:
         memory.process_limit = self.limit
         try:
-            with (
-                self._blas.limit(limits=self.threads),
-                kernel_threads(self.threads, self._blas),
-                np.errstate(all="ignore"),
-            ):
+            with kernel_threads(self.threads, self._blas), np.errstate(all="ignore"):
                 reply = self._total(pickle.loads(message))
         except Exception as error:
             reply = Failure(error, traceback.format_exc())

@@ -168,7 +168,7 @@ def _reads_as_matrix(source: Source) -> bool:
     """Whether it is a table that failed only because it was taken for ratings."""
     options = source.options.model_copy(update={"layout": "matrix"})
     try:
-        if source.options.layout or formats.format_of(source) not in ("text", "workbook", "parquet"):
+        if source.options.layout or not formats.is_table_file(source):
             return False
         return isinstance(_content(dataclasses.replace(source, options=options, found=Findings())), Table)
     except InputError:
@@ -242,8 +242,7 @@ def _write_table(group: Any, table: Table) -> None:
     group.attrs["col_names"] = _storable(np.array([column.name for column in columns], dtype=str))
     if table.row_names is not None:
         group["_index"] = _storable(table.row_names)
-        header = [column.name for column in table.columns if column.role == "row names"]
-        group.attrs["index_name"] = _storable(np.array(header, dtype=str))
+        group.attrs["index_name"] = next((str(c.name) for c in table.columns if c.role == "row names"), "")
     for key, column in zip(keys.tolist(), columns, strict=True):
         if column.kind == "text":
             group[key] = _storable(np.array(column.texts(), dtype=str))

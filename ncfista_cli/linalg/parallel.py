@@ -27,12 +27,17 @@ _MOST_PIECES, _FEWEST_ROWS = 8, 12
 _NARROW = 512
 
 
+def _blas_threads(count: int) -> contextlib.AbstractContextManager[Any]:
+    return contextlib.nullcontext() if (blas := _BLAS.get()) is None else blas.limit(limits=count)
+
+
 @contextlib.contextmanager
 def kernel_threads(count: int, blas: Any = None) -> Iterator[None]:
-    """`blas` is threadpoolctl's controller, which holds the BLAS to one thread while ours call it."""
+    """So many threads for our kernels, and for the BLAS too if its threadpoolctl controller is given."""
     tokens = _THREADS.set(count), _BLAS.set(blas)
     try:
-        yield
+        with _blas_threads(count):
+            yield
     finally:
         _THREADS.reset(tokens[0])
         _BLAS.reset(tokens[1])
@@ -61,7 +66,8 @@ def summed_over_rows(work: Callable[[slice], R], matrix: Array) -> R:
     edges = [cut // width for cut in cuts(matrix.size)] if 0 < width <= _NARROW else [0, count]
     if len(edges) == 2:
         return work(slice(0, count))
-    with contextlib.nullcontext() if (blas := _BLAS.get()) is None else blas.limit(limits=1):
+    # Each of our threads calls the BLAS.
+    with _blas_threads(1):
         parts = in_parallel(work, list(itertools.starmap(slice, itertools.pairwise(edges))))
     return functools.reduce(operator.add, parts)
 

@@ -81,7 +81,7 @@ def blas_threads(count: int) -> Iterator[list[dict[str, Any]]]:
     from ncfista_cli.linalg.parallel import kernel_threads
 
     controller = ThreadpoolController()
-    with controller.limit(limits=count), kernel_threads(count, controller):
+    with kernel_threads(count, controller):
         keys = ("internal_api", "version", "architecture", "num_threads")
         # Other pools, such as that of scipy's Matrix Market reader, describe themselves with more than text.
         pools = controller.select(user_api="blas").info()

@@ -95,6 +95,11 @@ def _is_libsvm(text: str, source: Source) -> bool:
     return bool(_LIBSVM_LINE.search(text)) and 2 * sum(map(_is_label, labels)) > len(labels)
 
 
+def is_table_file(source: Source) -> bool:
+    """Whether it holds cells, from which a layout is guessed, and not a stored array."""
+    return format_of(source) in _OPTIONS
+
+
 def _is_label(word: str) -> bool:
     return bool(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(,\d+)*", word))
 

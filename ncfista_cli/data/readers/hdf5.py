@@ -174,8 +174,7 @@ def _frame(table: Any, keys: list[Any], source: Source) -> Frame:
     shown = _texts(table.attrs["col_names"], source) if "col_names" in table.attrs else stored
     rows = source.rows
     columns = [_column(member(table, key, source), source, rows) for key in stored]
-    header = _texts(table.attrs["index_name"], source) if "index_name" in table.attrs else []
-    return Frame(shown, columns, _index(table, source, rows), *header[:1])
+    return Frame(shown, columns, _index(table, source, rows), attribute(table, "index_name"))
 
 
 def _names(node: Any, source: Source) -> list[Ids | None]:

@@ -129,19 +129,11 @@ class SpreadInputs(Inputs):
             ]
         # The fourth array of triplets is their shape.
         large, small = origins[:3], origins[3:]
-        for origin in large:
-            try:
-                if origin.source is None:
-                    raise NotInParts("inline data cannot be spread; store them in an HDF5 or Parquet file")
-                Parts.of(origin.source)
-            except NotInParts as cause:
-                # Held-out data are often small, and may then come in any format.
-                if key.startswith("problem.test"):
-                    return origins
-                if origin.source is None:
-                    raise
-                advice = remedy(origin.source, may_be_ratings=key == "problem.observed")
-                raise NotInParts(f"{origin.source}: {cause}; {advice}") from None
+        if refusal := next(filter(None, (_refusal(origin, key) for origin in large)), None):
+            # Held-out data are often small, and may then come in any format.
+            if key.startswith("problem.test"):
+                return origins
+            raise NotInParts(refusal)
         return [*(self._as(_SpreadOrigin, origin) for origin in large), *small]
 
     def _as(self, kind: type[_SpreadOrigin], origin: Origin) -> Origin:
@@ -152,6 +144,17 @@ class SpreadInputs(Inputs):
         if type(origins[0]) is not _SpreadOrigin:
             return super()._obtained(origins, request, load)
         return Loaded(load(*origins), None, 0, [origin.source.found for origin in origins if origin.source])
+
+
+def _refusal(origin: Origin, key: str) -> str | None:
+    """Why workers cannot read it in parts, and what to do about that."""
+    if origin.source is None:
+        return "inline data cannot be spread; store them in an HDF5 or Parquet file"
+    try:
+        Parts.of(origin.source)
+    except NotInParts as cause:
+        return f"{origin.source}: {cause}; {remedy(origin.source, may_be_ratings=key == 'problem.observed')}"
+    return None
 
 
 def _picks_columns(origin: Origin) -> bool:

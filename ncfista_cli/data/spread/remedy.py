@@ -19,7 +19,7 @@ def remedy(source: Source, may_be_ratings: bool) -> str:
     """It reads the file as the solve would. Without a layout, `convert` takes some tables for ratings."""
     options = source.options.model_dump(exclude_defaults=True, exclude={"file", "dataset"})
     ending = ", without the options" if options else ""
-    if not may_be_ratings and formats.format_of(source) in ("text", "workbook", "parquet"):
+    if not may_be_ratings and formats.is_table_file(source):
         options.setdefault("layout", "matrix")
     output = source.path.with_name(source.path.name.partition(".")[0] + "-rows.h5")
     words = [str(source), "-o", str(output), *(_flag(key, value) for key, value in options.items())]
