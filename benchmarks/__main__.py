@@ -29,6 +29,7 @@ CASES = (
     "convex_qp",
     "scale",
     "loading",
+    "tables",
     "startup",
     "sweep",
     "spread",

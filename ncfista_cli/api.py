@@ -119,7 +119,9 @@ def solve_file(
         raise InputError("resume needs `output`, the directory that holds the checkpoint")
     load_plugins(map(Path, [plugins] if isinstance(plugins, str | os.PathLike) else plugins))
     solver = {f"solver.{key}": value for key, value in settings.items()}
-    instance = load_instance(Path(path), {**(overrides or {}), **solver})
+    instance = load_instance(
+        Path(path), {**(overrides or {}), **solver}, Path(output) if output and resume else None
+    )
     if output is None:
         return solve_in_memory(instance, threads)
     outcome = solve_to_directory(instance, Path(output), RunOptions(resume, force, threads))

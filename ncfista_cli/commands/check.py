@@ -15,13 +15,13 @@ _MOST_NAMES = 30
 
 def _what_was_read(inputs: "Inputs") -> Iterator[tuple[str, str]]:
     from ncfista_cli.arrays import describe
-    from ncfista_cli.data.names import listed
+    from ncfista_cli.data.diagnostics import listed
 
-    for key, description in inputs.descriptions.items():
-        yield key, describe(tuple(description.shape))
+    for key, digest in inputs.digests.items():
+        yield key, describe(tuple(digest.shape))
         by_role: dict[str, list[str]] = {}
-        for name, role in description.columns:
-            by_role.setdefault(role, []).append(name)
+        for column in inputs.schemas[key].final_columns() if key in inputs.schemas else ():
+            by_role.setdefault(column.description, []).append(column.name)
         yield from (("", f"  {role}: {listed(names, _MOST_NAMES)}") for role, names in by_role.items())
     yield from (("note", note) for note in inputs.notes)
 

@@ -46,7 +46,9 @@ def compare(
     load_plugins(plugins or [])
     attempts = []
     for attempt in compare_methods(
-        lambda method: load_instance(problem, overrides | {"solver.method": method}),
+        lambda method: load_instance(
+            problem, overrides | {"solver.method": method}, directory / method if resume else None
+        ),
         names,
         directory,
         run_options,

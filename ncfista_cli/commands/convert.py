@@ -1,7 +1,6 @@
 """`ncfista convert`: tables, workbooks, ratings, MATLAB files or images to HDF5."""
 
 import contextlib
-import re
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -45,11 +44,18 @@ def convert(
     ] = None,
     sheet: Annotated[str | None, _table_option(help="A workbook's sheet, by name or number from 1.")] = None,
     missing: Annotated[str | None, _table_option(help="Values that mean missing, as in 99,-1.")] = None,
+    not_missing: Annotated[
+        str | None, _table_option(help="Texts that are values here, as in NA,None.")
+    ] = None,
+    categories: Annotated[str | None, _table_option(help="Columns that are categories, by name.")] = None,
+    numbers: Annotated[str | None, _table_option(help="Columns that are numbers, by name.")] = None,
     duplicates: Annotated[str | None, _table_option(help="For a repeated pair: error, mean or last.")] = None,
     plugins: Plugins = None,
 ) -> None:
     """Convert data files or a folder of images to HDF5, and print a problem file to start from."""
-    from ncfista_cli.data.conversion import convert_files
+    from ncfista_cli.data.convert.conversion import convert_files
+    from ncfista_cli.data.diagnostics import DataError, sentences
+    from ncfista_cli.data.schema import Declared
     from ncfista_cli.display.text import printable
     from ncfista_cli.errors import InputError
     from ncfista_cli.plugins import load_plugins
@@ -71,19 +77,23 @@ def convert(
         "exclude": _items(exclude),
         "sheet": int(sheet) if sheet and sheet.isdecimal() else sheet,
         "missing": missing.split(",") if missing else None,
+        "not_missing": not_missing.split(",") if not_missing else None,
         "duplicates": duplicates,
     }
     options = validate(ObservedFileRef, settings, lambda keys: "command line")
+    declared = Declared(
+        categories=tuple(map(str, _items(categories) or ())), numbers=tuple(map(str, _items(numbers) or ()))
+    )
     try:
         with _progress_bar(shown=not quiet and sys.stderr.isatty()) as report:
-            outcome = convert_files(sources, output, options, force, report)
-    except InputError as error:
-        raise InputError(_with_flags(str(error), list(settings))) from None
+            outcome = convert_files(sources, output, options, declared, force, report)
+    except DataError as error:
+        raise InputError(error.diagnostic.sentence(with_flags=True)) from None
     for reason in outcome.skipped:
         typer.echo(f"left out {printable(reason)}", err=True)
-    for label, messages in (("note", outcome.notes), ("warning", outcome.warnings)):
-        for message in messages:
-            typer.echo(f"{label}: {printable(_with_flags(message, list(settings)))}", err=True)
+    for kind in ("note", "warning"):
+        for sentence in sentences(outcome.diagnostics, kind, with_flags=True):
+            typer.echo(f"{kind}: {printable(sentence)}", err=True)
     typer.echo(starter_problem(output, outcome.written), nl=False)
 
 
@@ -93,19 +103,6 @@ def _items(text: str | None) -> list[int | str] | None:
         if text
         else None
     )
-
-
-def _with_flags(message: str, keys: list[str]) -> str:
-    """A reader's remedy names keys of a problem file; here the same settings are flags."""
-
-    def flag(found: re.Match[str]) -> str:
-        name, value = found["key"].replace("_", "-"), found["value"] or "true"
-        if value in ("true", "false"):
-            return f"--{'no-' * (value == 'false')}{name}"
-        return f"--{name} {value.strip('[]').replace(' ', '')}"
-
-    setting = rf"(?:\{{file: [^{{}}]*?, |`)(?P<key>{'|'.join(keys)})(?:: (?P<value>[^`{{}}]+))?[}}`]"
-    return re.sub(setting, flag, message)
 
 
 @contextlib.contextmanager

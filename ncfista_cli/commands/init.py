@@ -18,9 +18,8 @@ def init(
     """Print a problem file that suits these data."""
     from pathlib import Path
 
-    from ncfista_cli.data.conversion import survey
+    from ncfista_cli.data.convert.contents import Arrays, contents
     from ncfista_cli.data.inputs import Inputs
-    from ncfista_cli.data.written import Arrays
     from ncfista_cli.display.text import show, warn
     from ncfista_cli.errors import InputError
     from ncfista_cli.plugins import load_plugins
@@ -31,7 +30,7 @@ def init(
     load_plugins(plugins or [])
     if "target" not in PROBLEMS[problem_type].model_fields and target is not None:
         raise InputError(f"--target: {problem_type} has no target; leave it out")
-    arrays = Arrays(survey(parse_reference("DATA", data)), Inputs(Path()), target, is_asked=True)
+    arrays = Arrays(contents(parse_reference("DATA", data)), Inputs(Path()), target, is_asked=True)
     text = starter_of_type(problem_type, arrays)
     warn(arrays.inputs.warnings)
     show(*text.splitlines())

@@ -29,8 +29,9 @@ class Placement:
 
     @contextlib.contextmanager
     def loaded(
-        self, path: Path, plugins: list[Path] | None, overrides: dict[str, Any]
+        self, path: Path, plugins: list[Path] | None, overrides: dict[str, Any], earlier: Path | None
     ) -> Iterator["Instance"]:
+        """`earlier` is the run that is resumed or verified."""
         from ncfista_cli.plugins import load_plugins
         from ncfista_cli.runs.instance import instance_of
         from ncfista_cli.runs.problem_file import load_problem_file
@@ -42,7 +43,7 @@ class Placement:
         spec = load_problem_file(path, overrides)
         where = self.scheduler if self.scheduler is not None or self.local else spec.cluster
         if where is None:
-            yield instance_of(path, spec)
+            yield instance_of(path, spec, earlier=earlier)
             return
         option = "--scheduler" if isinstance(where, str) else "`cluster`"
         if not spec.problem.spread_keys:
@@ -57,7 +58,7 @@ class Placement:
         from ncfista_cli.cluster.session import pool_at
 
         with StopSignals() as self.signals, pool_at(where, self.threads, self._note, self._stop) as pool:
-            instance = instance_of(path, spec, pool)
+            instance = instance_of(path, spec, pool, earlier)
             self._stop(True)
             yield instance
 

@@ -51,8 +51,10 @@ def solve(
     placement = Placement(scheduler, local, allow_commands, threads, quiet)
     if not force:
         placement.precheck = lambda: OutputDirectory(directory).unfinished(resume)
-    with placement.loaded(problem, plugins, overrides) as instance:
+    with placement.loaded(problem, plugins, overrides, directory if resume else None) as instance:
         warn(instance.inputs.warnings)
+        for note in [] if quiet else instance.inputs.notes:
+            tell(f"note: {note}")
         display = None if quiet else progress_display(problem.name)
         placement.is_solving = True
         outcome = solve_to_directory(instance, directory, run_options, display, placement.signals)

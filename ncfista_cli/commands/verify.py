@@ -28,7 +28,9 @@ def verify(
 
     overrides = options.overrides_of(assignments, tol=tol)
     own_tolerance = "solver.tol" in overrides or "solver.abs_tol" in overrides
-    with Placement(scheduler, local, allow_commands).loaded(problem, plugins, overrides) as instance:
+    with Placement(scheduler, local, allow_commands).loaded(
+        problem, plugins, overrides, directory
+    ) as instance:
         verdict = verify_solution(instance, solution_path(directory), own_tolerance=own_tolerance)
     for note in verdict.notes:
         tell(f"note: {note}")

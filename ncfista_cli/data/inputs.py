@@ -1,48 +1,31 @@
 """Loads what the references in a problem file point at, and keeps a record of it."""
 
-import dataclasses
-import functools
-import hashlib
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, Matrix
-from ncfista_cli.data.cache import Loaded, cached, sealed
-from ncfista_cli.data.checksum import checksum
-from ncfista_cli.data.ids import Ids
-from ncfista_cli.data.locations import source_of
-from ncfista_cli.data.names import Labelled
-from ncfista_cli.data.numeric import as_dense, as_vector
-from ncfista_cli.data.observations import Observations, Triplets
-from ncfista_cli.data.origin import (
-    Origin,
-    as_matrix,
-    as_scalar,
-    as_stored,
-    from_matrix,
-    from_triplets,
-    labels_in,
-    pairs_in,
-    reshaped,
-)
-from ncfista_cli.data.readers import formats
+from ncfista_cli.data import load
+from ncfista_cli.data.align import align
+from ncfista_cli.data.arrays.checks import as_dense, as_matrix, as_scalar, check_entries, warn_of_missing_code
+from ncfista_cli.data.arrays.ids import Ids
+from ncfista_cli.data.arrays.labelled import Labelled, Rows
+from ncfista_cli.data.arrays.observations import Observations
+from ncfista_cli.data.diagnostics import DataError, Diagnostic, Reporter, sentences
+from ncfista_cli.data.files.cache import Loaded, cached
+from ncfista_cli.data.files.digest import Digest, arrays_in
+from ncfista_cli.data.files.locate import files_of, identity_of, source_of
+from ncfista_cli.data.files.source import Purpose, Source
 from ncfista_cli.data.readers.model import Model, read_model
-from ncfista_cli.data.source import Purpose, TextCellError
-from ncfista_cli.data.table import Table
+from ncfista_cli.data.schema import Schema
+from ncfista_cli.data.spread.reading import with_workers
 from ncfista_cli.errors import InputError
-from ncfista_cli.specs.references import Reference, TripletsRef, as_observed, as_reference
-
-
-@dataclasses.dataclass(frozen=True)
-class Description:
-    """What was read for one key. Only a table has `columns`: each name, and what became of that column."""
-
-    shape: list[int]
-    columns: list[tuple[str, str]]
+from ncfista_cli.linalg.spread import Workers
+from ncfista_cli.specs.references import TripletsRef, as_observed, as_reference
 
 
 class Inputs:
@@ -51,146 +34,105 @@ class Inputs:
     Numbers come back as finite, C-contiguous float64. Arrays are shared between runs, and so read-only.
     """
 
-    def __init__(self, base: Path, default_file: str | None = None) -> None:
-        self.base, self.default_file = base, default_file
-        self.records: list[dict[str, Any]] = []
-        self.descriptions: dict[str, Description] = {}
-        # What the readers decided on their own: `notes` are facts, and `warnings` need a look.
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
+    def __init__(
+        self,
+        base: Path,
+        default_file: str | None = None,
+        stored: Mapping[str, Schema] = {},
+        workers: Workers | None = None,
+        spread_keys: Collection[str] = (),
+    ) -> None:
+        """`stored` are the schemas of an earlier run. The arrays of `spread_keys` stay with the workers."""
+        self.base, self.default_file, self.stored = base, default_file, stored
+        self.workers, self.spread_keys = workers, spread_keys
+        # By key: where it came from, its hashes, and how it was read.
+        self.sources: dict[str, Source] = {}
+        self.digests: dict[str, Digest] = {}
+        self.schemas: dict[str, Schema] = {}
+        self.diagnostics: list[Diagnostic] = []
         # With links left in place, so that pointing one elsewhere shows as a change.
         self.files: set[Path] = set()
         # Time spent reading, which the run log keeps apart from solving.
         self.seconds = 0.0
-        # By key, what gives its checksum. Only a run that may go on elsewhere needs one.
-        self._checksums: dict[str, Callable[[], str | None]] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        return sentences(self.diagnostics, "warning")
+
+    @property
+    def notes(self) -> list[str]:
+        return sentences(self.diagnostics, "note")
+
+    def about(self, key: str) -> Reporter:
+        return Reporter(diagnostics=self.diagnostics, key=key)
 
     def array(self, ref: Any, key: str, *, allow_inf: bool = False) -> Matrix:
         """An ndarray with any number of axes, or a CSR array if it is stored sparse."""
         return self.labelled_array(ref, key, allow_inf=allow_inf).values
 
     def dense(self, ref: Any, key: str, *, allow_inf: bool = False) -> Array:
-        dense: Array = self._numbers(ref, key, as_dense, allow_inf=allow_inf).values
+        dense: Array = self.labelled_dense(ref, key, allow_inf=allow_inf).values
         return dense
 
     def matrix(self, ref: Any, key: str, *, nonnegative: bool = False) -> Matrix:
         return self.labelled_matrix(ref, key, nonnegative=nonnegative).values
 
     def vector(self, ref: Any, key: str, *, allow_inf: bool = False) -> Array:
-        vector: Array = self._numbers(ref, key, as_vector, allow_inf=allow_inf).values
+        vector: Array = self._numbers(ref, key, "vector", None, allow_inf=allow_inf).values
         return vector
 
     def scalar(self, ref: Any, key: str) -> float:
-        return float(self._numbers(ref, key, as_scalar).values)
+        return float(self._numbers(ref, key, "array", as_scalar).values)
 
-    def labelled_array(
-        self,
-        ref: Any,
-        key: str,
-        *,
-        allow_inf: bool = False,
-        allow_missing: bool = False,
-        like: Mapping[str, Any] | None = None,
-    ) -> Labelled:
-        """`like` is the record of the training data, whose numbering and width a libsvm file then follows."""
-        numbering = (like.get("first_index"), like["shape"][-1]) if like else None
-        return self._numbers(ref, key, as_stored, numbering, allow_inf=allow_inf, allow_nan=allow_missing)
+    def labelled_array(self, ref: Any, key: str, *, allow_inf: bool = False) -> Labelled:
+        return self._numbers(ref, key, "array", None, allow_inf=allow_inf)
+
+    def labelled_dense(self, ref: Any, key: str, *, allow_inf: bool = False) -> Labelled:
+        return self._numbers(ref, key, "array", as_dense, allow_inf=allow_inf)
 
     def labelled_matrix(
         self, ref: Any, key: str, *, nonnegative: bool = False, allow_missing: bool = False
     ) -> Labelled:
-        """With `allow_missing`, a gap is NaN."""
-        return self._numbers(ref, key, as_matrix, nonnegative=nonnegative, allow_nan=allow_missing)
+        """With `allow_missing`, a missing entry is NaN."""
+        purpose: Purpose = "incomplete" if allow_missing else "array"
+        return self._numbers(ref, key, purpose, as_matrix, nonnegative=nonnegative, allow_nan=allow_missing)
 
     def labelled_vector(
-        self, ref: Any, key: str, *, allow_missing: bool = False, allow_text: bool = False
+        self, ref: Any, key: str, *, allow_text: bool = False, like: Schema | None = None
     ) -> Labelled:
-        """With `allow_text`, labels that are no numbers come back as text, in which a gap is ""."""
-        if not allow_text:
-            return self._numbers(ref, key, as_vector, allow_nan=allow_missing)
-        labels: Labelled = self._load(
-            [as_reference(ref)],
-            key,
-            ("labels", allow_missing),
-            lambda origin: labels_in(origin, allow_missing),
-        )
-        return labels
+        return self._numbers(ref, key, "labels" if allow_text else "vector", None, like)
 
-    def table(self, ref: Any, key: str, *, text: Iterable[str] = ()) -> Table:
-        """Named, typed columns, with gaps. Those in `text` stay text, whatever they look like."""
+    def _numbers(
+        self,
+        ref: Any,
+        key: str,
+        purpose: Purpose,
+        shaped: Callable[[Any, object], Any] | None,
+        like: Schema | None = None,
+        **rules: bool,
+    ) -> Labelled:
+        def build(source: Source) -> Labelled:
+            content = {"vector": load.vector, "labels": load.labels}.get(purpose, load.floats)(source)
+            content = replace(content, values=shaped(content.values, source)) if shaped else content
+            if content.values.dtype.kind == "f":
+                check_entries(content.values, source, **rules)
+            if rules.get("allow_nan"):
+                warn_of_missing_code(content.values, source)
+            return content
 
-        def load(origin: Origin) -> Table:
-            table: Table = origin.read("table")
-            for column in table.columns:
-                if column.kind == "number" and column.role == "data":
-                    origin.check_marks(column.values, column.name)
-            return table
-
-        table: Table = self._load([as_reference(ref)], key, "table", load, text_columns=tuple(text))
-        return table
+        request = shaped, *sorted(rule for rule, is_set in rules.items() if is_set)
+        content: Labelled = self.load([as_reference(ref)], key, purpose, build, request, like=like)
+        return content
 
     def model(self, ref: Any, key: str) -> Model:
         """A QPS, MPS or LP file."""
-
-        def load(origin: Origin) -> Model:
-            if origin.source is None:
-                raise InputError("expected the name of a QPS, MPS or LP file")
-            return read_model(origin.source)
-
-        model: Model = self._load([as_reference(ref)], key, "model", load)
+        model: Model = self.load([as_reference(ref)], key, "array", read_model, "model")
         return model
 
-    def warn(self, key: str, warnings: Iterable[str]) -> None:
-        """Add a caller's warnings, such as those from matching names, to the readers' own."""
-        _extend(self.warnings, key, warnings)
-
-    def aside(self) -> "Inputs":
-        """For a look at some data that leaves no record here."""
-        return Inputs(self.base, self.default_file)
-
-    def forget(self, key: str) -> None:
-        """Drop what is known of this key, before it is read in another way."""
-        self.records[:] = [record for record in self.records if record["key"] != key]
-        self.descriptions.pop(key, None)
-        for messages in (self.notes, self.warnings):
-            messages[:] = [message for message in messages if not message.startswith(f"{key}: ")]
-
-    def note_order(self, key: str, positions: Indices, count: int = 0) -> None:
-        """Make a reordering, or a choice among `count`, part of the hash, which else covers only values."""
-        if np.array_equal(positions, np.arange(count or len(positions))):
-            return
-        order, before = positions.astype("<i8").tobytes(), self._checksums.get(key, lambda: None)
-
-        def with_order(digest: str | None) -> str | None:
-            return digest and hashlib.sha256(digest.encode() + order).hexdigest()
-
-        self._checksums[key] = lambda: with_order(before())
-        for record in (record for record in self.records if record["key"] == key):
-            record |= {name: with_order(record[name]) for name in ("sha256", "checksum") if name in record}
-
-    def digest(self, record: Mapping[str, Any], is_portable: bool) -> str:
-        """Of one of our records. A portable one is the same for a local and a spread run."""
-        if is_portable and (found := self._checksums[record["key"]]()):
-            return f"checksum:{found}"
-        return f"sha256:{record['sha256']}"
-
-    def has_read(self, earlier: Mapping[str, Any]) -> bool:
-        """Whether our latest reading found the same data as the run of this record."""
-        kind = "checksum" if earlier.get("checksum") else "sha256"
-        return self.digest(self.records[-1], kind == "checksum") == f"{kind}:{earlier.get(kind)}"
-
-    def has_names_of(self, earlier: Iterable[Mapping[str, Any]]) -> bool:
-        """Whether rows and columns are named as in the run of these records, so far as they tell."""
-        ours = {record["key"]: record["names"] for record in self.records}
-        return all(ours.get(record["key"]) == record["names"] for record in earlier if "names" in record)
-
-    def settle(self) -> None:
-        """Nothing more will be read."""
-
     def observations(
-        self, ref: Any, key: str, *, mask: Any = None, duplicates: str = "error"
+        self, ref: Any, key: str, *, mask: Any = None, duplicates: str = "error", like: Schema | None = None
     ) -> Observations:
-        """The observed entries. `duplicates` inside the reference takes precedence over the argument."""
+        """`duplicates` inside the reference takes precedence. `like` is the schema of the training data."""
         ref = as_observed(ref)
         duplicates = getattr(ref, "duplicates", None) or duplicates
         if isinstance(ref, TripletsRef):
@@ -199,102 +141,89 @@ class Inputs:
             refs = [ref.rows, ref.cols, ref.values, *([] if ref.shape is None else [ref.shape])]
         else:
             refs = [ref, *([] if mask is None else [as_reference(mask)])]
-        collect: Callable[..., Triplets] = from_triplets if isinstance(ref, TripletsRef) else from_matrix
+        collect: Any = load.from_triplets if isinstance(ref, TripletsRef) else load.from_matrix
 
-        def load(*origins: Origin) -> Observations:
-            seen = origins[0].observations(collect, duplicates, *origins[1:])
-            origins[0].check_marks(seen.values)
+        def build(*sources: Source) -> Observations:
+            seen = load.observations(collect, duplicates, *sources)
+            warn_of_missing_code(seen.values, sources[0])
             return seen
 
-        seen: Observations = self._load(refs, key, (collect, duplicates), load)
+        purpose: Purpose = "observed" if mask is None else "masked"
+        like = None if isinstance(ref, TripletsRef) else like
+        seen: Observations = self.load(refs, key, purpose, build, (collect, duplicates), like=like)
         return seen
 
-    def pairs(self, ref: Any, key: str) -> tuple[Ids, Ids]:
-        """The row ids and the column ids of a table, in the order of its lines."""
-        pairs: tuple[Ids, Ids] = self._load([as_observed(ref)], key, "pairs", pairs_in)
+    def pairs(self, ref: Any, key: str, like: Schema | None = None) -> tuple[Ids, Ids]:
+        pairs: tuple[Ids, Ids] = self.load([as_observed(ref)], key, "pairs", load.pairs, like=like)
         return pairs
 
-    def _numbers(
-        self, ref: Any, key: str, shaped: Callable[[Any, object], Any], numbering: Any = None, **rules: bool
-    ) -> Labelled:
-        def load(origin: Origin) -> Labelled:
-            purpose: Purpose = "vector" if shaped is as_vector else "array"
-            has_gaps = rules.get("allow_nan") and not (
-                origin.source and formats.format_of(origin.source) == "libsvm"
-            )
-            content = reshaped(origin.labelled("incomplete" if has_gaps else purpose), shaped, origin)
-            origin.check_entries(content.values, **rules)
-            if has_gaps:
-                origin.check_marks(content.values)
-            return content
-
-        request = (shaped, *sorted(rule for rule, is_set in rules.items() if is_set))
-        content: Labelled = self._load([as_reference(ref)], key, request, load, numbering=numbering)
-        return content
-
-    def _origins(self, refs: list[Reference], key: str, wishes: dict[str, Any]) -> list[Origin]:
-        located = ((ref, source_of(ref, self.base, self.default_file)) for ref in refs)
-        return [Origin(ref, source and dataclasses.replace(source, **wishes)) for ref, source in located]
-
-    def _obtained(self, origins: list[Origin], request: object, load: Callable[..., Any]) -> Loaded:
-        found = [origin.source.found for origin in origins if origin.source]
-
-        def seal() -> Loaded:
-            return sealed(load(*origins), found)
-
-        return cached((request, *(origin.identity() for origin in origins)), seal) if found else seal()
-
-    def _load(
-        self, refs: list[Any], key: str, request: object, load: Callable[..., Any], **wishes: Any
+    def load(
+        self,
+        refs: list[Any],
+        key: str,
+        purpose: Purpose,
+        build: Callable[..., Any],
+        request: Hashable = None,
+        **fields: Any,
     ) -> Any:
+        """What `build` makes of the references' sources, the first of which gets these `fields`.
+
+        It is kept for later runs. `request` is all that it depends on besides the sources.
+        """
         began = time.perf_counter()
         try:
-            origins = self._origins(refs, key, wishes)
-            sources = [origin.source for origin in origins if origin.source]
-            loaded = self._obtained(origins, (request, *wishes.values()), load)
+            first, *others = (
+                replace(source_of(ref, self.base, self.default_file), purpose=purpose) for ref in refs
+            )
+            stored = self.stored.get(key)
+            if stored is not None and stored.options in (None, first.given) and not fields.get("like"):
+                fields["schema"] = stored
+            sources = [replace(first, **fields), *others]
+            if self.workers is not None:
+                sources = with_workers(sources, self.workers, key, key in self.spread_keys)
+            if sources[0].workers is not None or all(source.inline is not None for source in sources):
+                loaded = _loaded(build, sources)
+            else:
+                identity = purpose, request, repr(fields), *map(identity_of, sources)
+                loaded = cached(identity, lambda: _loaded(build, sources))
+        except DataError as error:
+            raise type(error)(error.diagnostic.under(key)) from None
         except InputError as error:
-            kind = TextCellError if isinstance(error, TextCellError) else InputError
-            raise kind(f"{key}: {error}") from None
+            raise InputError(f"{key}: {error}") from None
         except MemoryError:
             raise InputError(f"{key}: the data do not fit in the memory available to this job") from None
-        self.files.update(path.absolute() for origin in origins for path in origin.files())
-        value = loaded.value
-        held = value.values if isinstance(value, Labelled) else value
-        shape = [len(held[0]), 2] if isinstance(held, tuple) else [int(n) for n in held.shape]
-        record: dict[str, Any] = {
-            "key": key,
-            "file": str(sources[0].path.resolve()) if sources else None,
-            "dataset": sources[0].dataset if sources else None,
-            "shape": shape,
-            "sha256": loaded.sha256,
-            "names": _names_digest(value),
-        }
-        self._checksums[key] = functools.cache(lambda: checksum(value))
-        if loaded.sha256 is None:
-            record["checksum"] = digest = checksum(value)
-            self._checksums[key] = lambda: digest
-        for found in loaded.found:
-            _extend(self.notes, key, found.notes)
-            _extend(self.warnings, key, found.warnings)
-            if found.first_index is not None:
-                record["first_index"] = found.first_index
-        self.descriptions[key] = Description(shape, list(loaded.found[0].columns) if sources else [])
-        if record not in self.records:
-            self.records.append(record)
+        self.files.update(path.absolute() for source in sources for path in files_of(source))
+        self.sources[key] = next((source for source in sources if source.inline is None), sources[0])
+        self.digests[key] = loaded.digest
+        if loaded.schema is not None:
+            self.schemas[key] = loaded.schema
+        self.diagnostics += (diagnostic.under(key) for diagnostic in loaded.diagnostics)
         self.seconds += time.perf_counter() - began
-        return value
+        return loaded.value
+
+    def aligned(
+        self, given: Labelled, key: str, names: Any, noun: str, axis: int = 0, strict: bool = False
+    ) -> Labelled:
+        """What `key` has read, with its rows (axis 0) or columns in the order of these names."""
+        order = align(
+            names, given.col_names if axis else given.row_names, noun, self.about(key), strict=strict
+        )
+        if order is None or np.array_equal(order, np.arange(given.values.shape[axis])):
+            return given
+        self.note_order(key, order)
+        return given.take(order, axis)
+
+    def note_order(self, key: str, positions: Indices) -> None:
+        """Make a reordering or a choice part of the hash, which else covers only the values as stored."""
+        self.digests[key] = self.digests[key].with_order(positions)
 
 
-def _names_digest(value: Any) -> str | None:
-    """Of the names that label a solution, and that the hash of the values leaves out."""
-    sides = [getattr(value, side, None) for side in ("row_names", "col_names")]
-    if all(names is None for names in sides):
-        return None
-    digest = hashlib.sha256()
-    for names in sides:
-        digest.update(b"|" if names is None else np.asarray(names).astype(str).tobytes() + b"|")
-    return digest.hexdigest()[:16]
-
-
-def _extend(messages: list[str], key: str, added: Iterable[str]) -> None:
-    messages += [message for text in dict.fromkeys(added) if (message := f"{key}: {text}") not in messages]
+def _loaded(build: Callable[..., Any], sources: list[Source]) -> Loaded:
+    value, first = build(*sources), sources[0]
+    # What is made from a table brings the hash of its cells.
+    digest, held = (value.digest, value.X) if isinstance(value, Rows) else (Digest.of(value), value)
+    arrays = [] if digest.sha256 is None else arrays_in(held)
+    for array in arrays:
+        array.flags.writeable = False
+    diagnostics = [diagnostic for source in sources for diagnostic in source.diagnostics]
+    return Loaded(value, digest, sum(array.nbytes for array in arrays), first.recorded_schema(), diagnostics)

@@ -93,6 +93,9 @@ class PosedProblem(Problem[V]):
 class ArrayProblem(PosedProblem[Dense]):
     """A subclass gives `value` and `gradient`, and `linear_image` if points should carry one."""
 
+    # Of the entries of z, if the input gives any.
+    names: Any = None
+
     def __init__(self, shape: tuple[int, ...], h: Regularizer) -> None:
         self.shape, self.h = shape, h
 
@@ -159,11 +162,11 @@ class ArrayProblem(PosedProblem[Dense]):
 
     def pack(self, z: Array) -> Solution:
         """The datasets that store the variable."""
-        return {"z": z}
+        return {"z": z} if self.names is None else {"z": z, "variable_names": self.names}
 
     def entry_names(self) -> Any:
         """The names of the entries of /z, or None."""
-        return self.pack(np.zeros(self.shape)).get("feature_names")
+        return self.pack(np.zeros(self.shape)).get("feature_names", self.names)
 
     def unpack(self, solution: Solution) -> Array:
         return stored_array(solution, "z", self.shape)

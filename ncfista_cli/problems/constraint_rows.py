@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ncfista_cli.arrays import Array, Matrix
-from ncfista_cli.data.by_name import ByName
+from ncfista_cli.data.arrays.by_name import ByName
 from ncfista_cli.specs.constraints import ConstraintSpec
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def read_block(spec: ConstraintSpec, inputs: "Inputs", key: str) -> Block:
         )
 
     def ordered(variables: Any) -> Matrix:
-        return ByName(inputs, variables, "variable").ordered(A, f"{key}.A", A.values.ndim - 1)
+        is_vector = A.values.ndim == 1
+        return inputs.aligned(A, f"{key}.A", variables, "variable", axis=int(not is_vector)).values
 
     return Block(key, A.values, lower, upper, names, ordered)

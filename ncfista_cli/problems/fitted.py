@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from ncfista_cli.arrays import Array
 from ncfista_cli.core.problem import Solution
 from ncfista_cli.core.result import Result
-from ncfista_cli.data.names import Labelled, match_names
 from ncfista_cli.drawing import Panel, by_shape
 from ncfista_cli.errors import InputError
 from ncfista_cli.specs.references import Reference
@@ -19,7 +18,6 @@ from ncfista_cli.specs.references import Reference
 if TYPE_CHECKING:
     from ncfista_cli.data.inputs import Inputs
 
-_DATA = "--data"
 _ROWS_AT_ONCE = 2**16
 
 
@@ -66,7 +64,7 @@ class Training:
     keys: dict[str, Any]
     # What it read, by dotted key: the file, dataset, shape and hash.
     records: dict[str, dict[str, Any]]
-    # Reads the references among `keys` again.
+    # Reads the references among `keys` again, by the schemas in its `stored`.
     inputs: "Inputs"
 
 
@@ -89,32 +87,6 @@ class Images:
     height: int
     width: int
     column_major: bool
-
-
-def new_rows(query: Query, training: Training, names: Any, width: int, *, allow_missing: bool) -> Labelled:
-    """The rows of `predict --data`, with their columns in the order of training.
-
-    For a type that was trained on `problem.X`, whose `width` columns had these names, or None.
-    """
-    inputs, like = query.inputs, training.records.get("problem.X")
-    new = inputs.labelled_array(query.data, _DATA, allow_missing=allow_missing, like=like)
-    if new.values.ndim == 1:
-        new = Labelled(new.values.reshape((-1, 1) if width == 1 else (1, -1)))
-    if new.values.ndim == 2 and names is not None and new.col_names is not None:
-        match = match_names(names, new.col_names)
-        is_turned = new.row_names is not None and not match_names(names, new.row_names).missing
-        if match.missing and is_turned:
-            raise InputError(f"{_DATA}: its rows are the columns of training; add `transpose: true` to it")
-        inputs.warn(_DATA, match.require("column", "the table"))
-        return new.take_columns(match.positions.tolist())
-    if new.values.ndim != 2 or new.values.shape[1] != width:
-        raise InputError(
-            f"{_DATA}: has shape {list(new.values.shape)}, but problem.X had {width:,} columns; "
-            "give rows with the same columns"
-        )
-    if names is not None:
-        inputs.warn(_DATA, ["it has no column names, so its columns are taken in the order of problem.X"])
-    return new
 
 
 def component_names(count: int) -> list[str]:
@@ -170,7 +142,10 @@ class Fitted:
             rows = self.solution.get("constraint_names", np.arange(len(array)))
             return Table.of({"constraint": rows, "multiplier": array})
         if array.ndim == 1:
-            return Table.of({"index": np.arange(len(array)), part: array})
+            names = self.solution.get("variable_names") if part == "z" else None
+            return Table.of(
+                {"index": np.arange(len(array)), part: array} | ({} if names is None else {"variable": names})
+            )
         return Table.of_matrix(array.reshape(len(array), -1))
 
     def picture(self) -> list[Panel]:

@@ -25,8 +25,8 @@ from ncfista_cli.strategies.general import general_method
 if TYPE_CHECKING:
     import numpy as np
 
+    from ncfista_cli.data.convert.contents import ArrayInfo, Arrays
     from ncfista_cli.data.inputs import Inputs
-    from ncfista_cli.data.written import Arrays, Written
 
 
 class Evidence(IntEnum):
@@ -123,12 +123,12 @@ class ConstrainableSpec(ProblemSpec):
         ]
 
 
-def named(arrays: "dict[str, Written]", *keys: str) -> "dict[str, Written]":
+def named(arrays: "dict[str, ArrayInfo]", *keys: str) -> "dict[str, ArrayInfo]":
     """The arrays that are named like these keys."""
     return {key: arrays[key] for key in keys if key in arrays}
 
 
-def main_matrix(arrays: "dict[str, Written]") -> "Written | None":
+def main_matrix(arrays: "dict[str, ArrayInfo]") -> "ArrayInfo | None":
     """The matrix that is named X, or else the first."""
     return next(
         (array for array in (*named(arrays, "X").values(), *arrays.values()) if array.is_matrix), None

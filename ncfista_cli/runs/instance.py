@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.random import default_rng
 
 from ncfista_cli.core.method import MethodFactory
@@ -13,14 +14,20 @@ from ncfista_cli.core.problem import Solution
 from ncfista_cli.core.result import Result
 from ncfista_cli.core.settings import AUTO, Settings
 from ncfista_cli.core.vectors import Vector
+from ncfista_cli.data.align import align
+from ncfista_cli.data.diagnostics import DataError
+from ncfista_cli.data.files.record import fingerprint_of
 from ncfista_cli.data.inputs import Inputs
+from ncfista_cli.data.schema import Schema, to_json
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.spread import Workers
 from ncfista_cli.methods import named_method
-from ncfista_cli.problems.base import PosedProblem
+from ncfista_cli.problems.base import ArrayProblem, PosedProblem
 from ncfista_cli.problems.constrained.problem import Constrained, unconstrained
 from ncfista_cli.problems.constrained.spec import constrained, constrained_method
+from ncfista_cli.runs.earlier import SCHEMA_DATASET, earlier_run
 from ncfista_cli.runs.problem_file import NAMED_STARTS, ProblemFileSpec, load_problem_file
+from ncfista_cli.store.checkpoint import is_portable
 from ncfista_cli.store.solution import read_solution, solution_path
 from ncfista_cli.store.versioned import is_format
 from ncfista_cli.strategies.saddles import leaving_saddles
@@ -41,6 +48,8 @@ class Instance:
     # Building the problem from loaded arrays, which counts as solving.
     setup_seconds: float
     workers: Workers | None = None
+    # Whether it goes on with a run of a release whose fingerprints did not cover the schema.
+    is_migrated: bool = False
 
     @property
     def settings(self) -> Settings:
@@ -77,7 +86,10 @@ class Instance:
             if result.search:
                 found = result.search["improvements"]
                 found["objective"] = [-value for value in found["objective"]]
-        return replace(result, warnings=[*self.inputs.warnings, *result.warnings])
+        schemas = {SCHEMA_DATASET: np.array([to_json(self.inputs.schemas)])} if self.inputs.schemas else {}
+        return replace(
+            result, solution=result.solution | schemas, warnings=[*self.inputs.warnings, *result.warnings]
+        )
 
     def portable_fingerprint(self) -> dict[str, Any] | None:
         """The fingerprint of a spread run of this problem, if there can be one. It passes over local data."""
@@ -90,14 +102,26 @@ class Instance:
         flat = dict(_flattened(settings, ""))
         for limit in _LIMITS:
             flat.pop(f"solver.{limit}", None)
-        for record in self.inputs.records:
-            key = record["key"]
+        for key in self.inputs.digests:
             flat = {name: value for name, value in flat.items() if not f"{name}.".startswith(f"{key}.")}
-            flat[key] = self.inputs.digest(record, is_portable or self.workers is not None)
+        hashes = fingerprint_of(self.inputs, is_portable or self.workers is not None)
+        flat |= {
+            key: value for key, value in hashes.items() if not (self.is_migrated and key.endswith(".schema"))
+        }
         flat.pop("problem.mask", None)  # It is part of what `observed` hashes.
         if isinstance(self.problem, Constrained):
             flat.pop("problem.constraints", None)  # It holds nothing but arrays.
         return flat
+
+    def differences(self, earlier: dict[str, Any]) -> list[str]:
+        """The keys of the problem in which the run of this fingerprint differed."""
+        ours = self.fingerprint(is_portable(earlier))
+        if not is_portable(earlier):
+            # Workers cannot compute the hashes of a local run.
+            ours |= {key: earlier.get(key) for key, value in ours.items() if is_portable({key: value})}
+        return sorted(
+            key for key in earlier | ours if key.startswith("problem.") and earlier.get(key) != ours.get(key)
+        )
 
 
 def _flattened(mapping: dict[str, Any], prefix: str) -> list[tuple[str, Any]]:
@@ -110,40 +134,86 @@ def _flattened(mapping: dict[str, Any], prefix: str) -> list[tuple[str, Any]]:
     ]
 
 
-def _given_start(start: Any, inputs: Inputs) -> Solution | None:
+def _given_start(start: Any, inputs: Inputs, problem: PosedProblem[Any]) -> Solution | None:
     if start in NAMED_STARTS:
         return None
+    plain = unconstrained(problem)
+    names = plain.entry_names() if isinstance(plain, ArrayProblem) else None
     if isinstance(start, str) and is_format(path := solution_path(inputs.base / start), "solution"):
-        names = read_solution(path).arrays
-        numeric = {name for name, array in names.items() if array.dtype.kind == "f" and array.size}
+        arrays = read_solution(path).arrays
+        numeric = {name for name, array in arrays.items() if array.dtype.kind == "f" and array.size}
         for name in sorted(numeric):
-            names[name] = inputs.dense({"file": str(path.absolute()), "dataset": f"/{name}"}, f"start.{name}")
-        return names
-    z, row_names = inputs.dense(start, "start"), inputs.aside().labelled_array(start, "start").row_names
-    return {"z": z} if row_names is None else {"z": z, "feature_names": row_names.astype(str)}
+            arrays[name] = inputs.dense(
+                {"file": str(path.absolute()), "dataset": f"/{name}"}, f"start.{name}"
+            )
+        theirs = arrays.pop("feature_names", arrays.pop("variable_names", None))
+    else:
+        given = inputs.labelled_dense(start, "start")
+        arrays, theirs = (
+            {"z": given.values},
+            given.col_names if given.values.shape[:1] == (1,) else given.row_names,
+        )
+        arrays = {"z": given.values.T} if theirs is not None and theirs is given.col_names else arrays
+    if (
+        names is not None
+        and "z" in arrays
+        and (order := align(names, theirs, "variable", inputs.about("start"))) is not None
+    ):
+        arrays["z"] = arrays["z"][order]
+    return arrays
 
 
-def load_instance(path: Path, overrides: Mapping[str, Any] | None = None) -> Instance:
-    return instance_of(path, load_problem_file(path, overrides))
+def load_instance(
+    path: Path, overrides: Mapping[str, Any] | None = None, earlier: Path | None = None
+) -> Instance:
+    return instance_of(path, load_problem_file(path, overrides), earlier=earlier)
 
 
-def instance_of(path: Path, spec: ProblemFileSpec, workers: Workers | None = None) -> Instance:
-    began, inputs = time.perf_counter(), Inputs(path.parent, spec.data)
-    if workers is not None:
-        from ncfista_cli.data.spread.inputs import SpreadInputs
+def instance_of(
+    path: Path, spec: ProblemFileSpec, workers: Workers | None = None, earlier: Path | None = None
+) -> Instance:
+    """`earlier` is a run to resume or verify. Its schemas apply if the problem and the data are the same."""
+    run = earlier and earlier_run(earlier)
+    if not run:
+        return _loaded(path, spec, workers, {})
+    try:
+        instance = _loaded(path, spec, workers, run.schemas)
+    except InputError:
+        if not any(schema.columns for schema in run.schemas.values()):
+            raise
+        return _loaded(path, spec, workers, {})
+    if run.fingerprint is None:
+        return instance
+    # An earlier release left the features out of its fingerprint, so they are compared here.
+    has_same_features = all(
+        run.schemas[key].digest() == schema.digest()
+        for key, schema in instance.inputs.schemas.items()
+        if key in run.schemas and run.schemas[key].columns
+    )
+    is_migrated = has_same_features and not any(key.endswith(".schema") for key in run.fingerprint)
+    if not (instance := replace(instance, is_migrated=is_migrated)).differences(run.fingerprint):
+        return instance
+    return _loaded(path, spec, workers, {}) if instance.inputs.schemas else instance
 
-        inputs = SpreadInputs(path.parent, spec.data, workers, spec.problem.spread_keys)
+
+def _loaded(
+    path: Path, spec: ProblemFileSpec, workers: Workers | None, stored: dict[str, Schema]
+) -> Instance:
+    began, inputs = (
+        time.perf_counter(),
+        Inputs(path.parent, spec.data, stored, workers, spec.problem.spread_keys),
+    )
     try:
         building = time.perf_counter()
         problem = constrained(spec.problem.build(inputs), spec.problem.constraint_rows(inputs))
         if isinstance(problem, Constrained) and spec.problem.is_tuned:
             raise InputError("a penalty cannot be chosen under `constraints`; give its weight as a number")
         setup_seconds = time.perf_counter() - building - inputs.seconds
-        start = _given_start(spec.start, inputs)
-        inputs.settle()
+        start = _given_start(spec.start, inputs, problem)
     except InputError as error:
         # A model file is its own problem file, and its reader has named it.
-        cause = str(error).removeprefix(f"problem.model: {path}: ")
-        raise InputError(f"{path}: {cause}") from None
+        if isinstance(error, DataError) and error.diagnostic.file == str(path):
+            raise error.changed(key="") from None
+        raise InputError(f"{path}: {error}") from None
     load_seconds = time.perf_counter() - began - setup_seconds
     return Instance(path, spec, problem, inputs, start, load_seconds, setup_seconds, workers)

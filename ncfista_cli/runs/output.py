@@ -102,4 +102,5 @@ def _require_same(earlier: RunIdentity, fresh: RunIdentity, checkpoint: Path) ->
         if before != now:
             is_data = any(str(value).startswith(("sha256:", "checksum:")) for value in (before, now))
             change = "holds other data" if is_data else f"was {before}, and is now {now}"
+            change = "gives other features" if key.endswith(".schema") else change
             raise InputError(f"{checkpoint} belongs to another run: {key} {change}")

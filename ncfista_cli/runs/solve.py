@@ -11,6 +11,8 @@ from typing import Any
 from ncfista_cli.core.result import Result
 from ncfista_cli.core.status import Status
 from ncfista_cli.core.stopping import Stopping
+from ncfista_cli.data.files.record import column_records, input_records, is_labelled_as
+from ncfista_cli.data.schema import to_json
 from ncfista_cli.runs.environment import environment
 from ncfista_cli.runs.instance import Instance
 from ncfista_cli.runs.output import OutputDirectory, Plan
@@ -57,7 +59,7 @@ class Outcome:
 
 
 def threads_for(instance: Instance, requested: int | None, share: int | None = None) -> int:
-    numbers = sum(math.prod(record["shape"]) for record in instance.inputs.records)
+    numbers = sum(math.prod(digest.shape) for digest in instance.inputs.digests.values())
     return thread_count(requested, numbers, share)
 
 
@@ -77,10 +79,12 @@ def solve_to_directory(
     with exclusive(directory), contextlib.nullcontext(signals) if signals else StopSignals() as signals:
         output = OutputDirectory(directory)
         output.prepare({instance.path, *instance.inputs.files})
-        fresh = RunIdentity.fresh(instance.fingerprint(), instance.portable_fingerprint)
+        fresh = RunIdentity.fresh(
+            instance.fingerprint(), instance.portable_fingerprint, to_json(instance.inputs.schemas)
+        )
         plan = output.plan(fresh, resume=options.resume, force=options.force)
         if plan.finished is not None:
-            if instance.inputs.has_names_of(plan.finished["inputs"]):
+            if is_labelled_as(instance.inputs, plan.finished["inputs"]):
                 return Outcome(plan.finished)
             plan = Plan(fresh)
         threads = threads_for(instance, options.threads)
@@ -141,7 +145,8 @@ def _run_log(
         **({"search": result.search} if result.search else {}),
         "settings": settings,
         "problem_file": str(instance.path.resolve()),
-        "inputs": instance.inputs.records,
+        "inputs": input_records(instance.inputs),
+        "columns": column_records(instance.inputs),
         "fingerprint": identity.fingerprint,
         "environment": where,
         "history": result.history,

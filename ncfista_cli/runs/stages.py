@@ -15,9 +15,10 @@ from ncfista_cli.core.oracle import Oracle
 from ncfista_cli.core.result import Result
 from ncfista_cli.core.settings import AUTO
 from ncfista_cli.core.status import Halt
-from ncfista_cli.core.vectors import Vector
+from ncfista_cli.core.vectors import Dense, Vector
 from ncfista_cli.data import memory
 from ncfista_cli.errors import InputError
+from ncfista_cli.problems.base import ArrayProblem
 from ncfista_cli.problems.tuner import Choice, Standing, Tuner
 from ncfista_cli.runs.instance import Instance
 from ncfista_cli.runs.tuning import PathObserver, Tuning, at_choice, follow_path, tuner_of, with_tuning
@@ -89,6 +90,16 @@ def make_driver(instance: Instance, checkpoint: Path | None = None, began: float
         # The iterates of a named method are fixed, but `auto` may improve from release to release.
         needs_state = instance.settings.method != AUTO
         progress = read_progress(checkpoint, problem.constants(), needs_state=needs_state)
+        stored = progress and progress.best.point()
+        if (
+            isinstance(stored, Dense)
+            and isinstance(problem, ArrayProblem)
+            and stored.z.shape != problem.shape
+        ):
+            raise InputError(
+                f"{checkpoint} is from a release that made other features of these data; "
+                "--force without --resume discards it and starts afresh"
+            )
     return Driver(problem, instance.settings, factory, progress or instance.start(), began)
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
+from ncfista_cli.data.arrays.sparse import dimensions
+from ncfista_cli.data.convert.contents import ArrayInfo, Arrays
 from ncfista_cli.data.inputs import Inputs
-from ncfista_cli.data.stored import dimensions
-from ncfista_cli.data.written import Arrays, Written
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems import PROBLEMS
 from ncfista_cli.problems.spec import Starter
@@ -30,7 +30,7 @@ def starter_of_type(name: str, arrays: Arrays) -> str:
     return _file(name, starter, [], None)
 
 
-def starter_problem(data: Path, written: list[Written]) -> str:
+def starter_problem(data: Path, written: list[ArrayInfo]) -> str:
     """The problem file of the type that has the strongest evidence, for what a conversion has written."""
     arrays = Arrays(written, Inputs(Path(), str(data)), None, is_asked=False)
     offers = {name: offer for name in PROBLEMS if (offer := _offer(name, arrays))} or {
@@ -52,7 +52,7 @@ def _offer(name: str, arrays: Arrays) -> Starter | None:
         return None
 
 
-def _described(array: Written) -> str:
+def _described(array: ArrayInfo) -> str:
     return f"{_as_yaml(array)}: {dimensions(array.shape)}, {array.kind}"
 
 
@@ -72,17 +72,27 @@ def _file(name: str, starter: Starter, held: list[str], data: Path | None) -> st
 
 
 def _comment(text: str) -> str:
-    """In ASCII and on one line, so that no name can end the comment."""
-    return "".join(char if " " <= char <= "~" else char.encode("unicode_escape").decode() for char in text)
+    """On one line, so that no name can end the comment."""
+    return "".join(char if _is_printable(char) else char.encode("unicode_escape").decode() for char in text)
 
 
 def _quoted(text: str) -> str:
-    """In ASCII and on one line, so that it survives any name and any locale."""
-    return yaml.safe_dump(text, default_style='"', width=sys.maxsize).strip()
+    """On one line, with only what would not print as an escape."""
+
+    def escaped(char: str) -> str:
+        return yaml.safe_dump(char, default_style='"').strip()[1:-1]
+
+    return '"' + "".join(c if _is_printable(c) and c not in '"\\' else escaped(c) for c in text) + '"'
+
+
+def _is_printable(char: str) -> bool:
+    """A problem file is read as UTF-8, so where the output is in another encoding, only ASCII survives."""
+    is_utf8 = (sys.stdout.encoding or "utf-8").lower().replace("-", "") == "utf8"
+    return char.isprintable() and (is_utf8 or char.isascii())
 
 
 def _as_yaml(value: Any) -> str:
-    if isinstance(value, Written):
+    if isinstance(value, ArrayInfo):
         if value.ref.keys() - {"file", "dataset"}:
             return _as_yaml(value.ref)
         return _quoted(":".join(value.ref[key] for key in ("file", "dataset") if key in value.ref))
@@ -90,7 +100,9 @@ def _as_yaml(value: Any) -> str:
         return "{" + ", ".join(f"{key}: {_as_yaml(part)}" for key, part in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_as_yaml, value)) + "]"
-    if isinstance(value, str) and not (value.isascii() and value.isidentifier()):
+    if isinstance(value, str) and not (value.isidentifier() and all(map(_is_printable, value))):
         return _quoted(str(value))
     plain = value.item() if hasattr(value, "item") else value
-    return yaml.safe_dump([plain], default_flow_style=True, width=sys.maxsize).strip()[1:-1]
+    return yaml.safe_dump([plain], default_flow_style=True, allow_unicode=True, width=sys.maxsize).strip()[
+        1:-1
+    ]

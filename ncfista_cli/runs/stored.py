@@ -14,6 +14,7 @@ from ncfista_cli.drawing import Panel
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems import PROBLEMS
 from ncfista_cli.problems.fitted import Fitted, Images, Training
+from ncfista_cli.runs.earlier import SCHEMA_DATASET, schemas_in
 from ncfista_cli.store.checkpoint import CHECKPOINT_NAME
 from ncfista_cli.store.hdf5 import open_hdf5
 from ncfista_cli.store.run_log import RUN_LOG_NAME, read_run_log
@@ -58,7 +59,9 @@ class StoredRun:
             raise InputError(f"--problem {problem_file}: no such file")
         settings, base = self.log["settings"], (problem_file or Path(self.log["problem_file"])).parent
         records = {record["key"]: record for record in self.log["inputs"]}
-        return Training(self.directory, settings["problem"], records, Inputs(base, settings.get("data")))
+        stored = read_solution(self.directory / SOLUTION_NAME, only=(SCHEMA_DATASET, "encoding", "fills"))
+        inputs = Inputs(base, settings.get("data"), schemas_in(stored.arrays, self.log))
+        return Training(self.directory, settings["problem"], records, inputs)
 
     def files(self) -> list[Path]:
         """What the run wrote, and what it read."""

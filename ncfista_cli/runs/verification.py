@@ -13,7 +13,6 @@ from ncfista_cli.core.stopping import Rule, Stopping, absolute_tolerance
 from ncfista_cli.errors import InputError
 from ncfista_cli.runs.instance import Instance
 from ncfista_cli.runs.tuning import as_solved
-from ncfista_cli.store.checkpoint import is_portable
 from ncfista_cli.store.run_log import RUN_LOG_NAME, read_run_log
 from ncfista_cli.store.solution import StoredSolution, read_solution
 
@@ -97,15 +96,6 @@ def verify_solution(instance: Instance, solution_file: Path, *, own_tolerance: b
         )
         if not abs(claimed - certificate.objective) <= _AGREEMENT * scale:
             faults.append(f"the run log has the objective {claimed:.12g}, not {certificate.objective:.12g}")
-        notes += _differences(log["fingerprint"], instance.fingerprint(is_portable(log["fingerprint"])))
+        if keys := instance.differences(log["fingerprint"]):
+            notes.append(f"the run solved a problem with another {', '.join(keys)}; repeat any --set here")
     return Verdict(certificate, rule.tolerance_at(certificate), faults, notes, rule.warnings(certificate))
-
-
-def _differences(solved: dict[str, Any], given: dict[str, Any]) -> list[str]:
-    if not is_portable(solved):
-        # Workers cannot compute the hashes of a local run.
-        given = given | {key: solved.get(key) for key, value in given.items() if is_portable({key: value})}
-    keys = sorted(
-        key for key in solved | given if key.startswith("problem.") and solved.get(key) != given.get(key)
-    )
-    return [f"the run solved a problem with another {', '.join(keys)}; repeat any --set here"] if keys else []

@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from ncfista_cli.data.encoding import declared_encoding
+from ncfista_cli.data.files.source import declared_encoding
 from ncfista_cli.data.memory import format_bytes
 from ncfista_cli.errors import InputError
 

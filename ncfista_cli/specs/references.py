@@ -49,6 +49,17 @@ class FileRef(Spec):
     )
     sheet: Count | str | None = Field(None, description="A workbook's sheet, by name or number from 1.")
     missing: list[Number | str] | None = Field(None, description="Values that mean missing, such as 99.")
+    not_missing: list[str] | None = Field(
+        None, description="Texts that are values here, though they usually mean missing, such as NA."
+    )
+
+    @field_validator("not_missing", mode="before")
+    @classmethod
+    def _as_texts(cls, value: Any) -> Any:
+        """YAML reads null and nan as something other than text."""
+        if not isinstance(value, list):
+            return None if value is None else [str(value)]
+        return ["null" if item is None else str(item) for item in value]
 
     @field_validator("columns", "exclude", "missing", mode="before")
     @classmethod

@@ -59,6 +59,17 @@ class InputRecord(Spec):
     first_index: int | None = Field(
         None, description="of a libsvm file: whether its features count from 0 or 1"
     )
+    missing: list[str] = Field([], description="what was declared to mean missing")
+
+
+class ColumnRecord(Spec):
+    key: str = Field(description="of the table, such as problem.table")
+    name: str
+    role: str = Field(
+        description="feature, target, weights, row names, row id, column id, value, or why it is unused"
+    )
+    type: str = Field(description="number, boolean, date, category or text")
+    reason: str
 
 
 class Improvements(Spec):
@@ -104,6 +115,7 @@ class RunLog(Spec):
     settings: dict[str, Any] = Field(description="the problem file, with every default filled in")
     problem_file: str
     inputs: list[InputRecord]
+    columns: list[ColumnRecord] = Field([], description="how each column of each table was read")
     fingerprint: dict[str, Any] = Field(description="what a run must share with this one to resume it")
     environment: dict[str, Any]
     history: HistoryColumns | None = Field(None, description="absent from the output of --json")

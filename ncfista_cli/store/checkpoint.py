@@ -26,12 +26,14 @@ class RunIdentity:
     fingerprint: dict[str, Any]
     # The same as a spread run has it, with checksums for the hashes of large arrays; None if there is none.
     portable: Callable[[], dict[str, Any] | None] = dataclasses.field(default=lambda: None, compare=False)
+    # How its tables were read, as JSON. An earlier release stored none.
+    schemas: str | None = None
 
     @classmethod
     def fresh(
-        cls, fingerprint: dict[str, Any], portable: Callable[[], dict[str, Any] | None]
+        cls, fingerprint: dict[str, Any], portable: Callable[[], dict[str, Any] | None], schemas: str
     ) -> "RunIdentity":
-        return cls(secrets.token_hex(8), fingerprint, portable)
+        return cls(secrets.token_hex(8), fingerprint, portable, schemas)
 
 
 def is_portable(fingerprint: dict[str, Any]) -> bool:
@@ -146,6 +148,8 @@ def write_checkpoint(
     with writing(path, "checkpoint", CHECKPOINT_VERSION, run_id=identity.run_id, k=k) as file:
         file["fingerprint"] = json.dumps(identity.fingerprint)
         file["portable_fingerprint"] = json.dumps(identity.portable())
+        if identity.schemas is not None:
+            file["schema"] = identity.schemas
         if progress is not None:
             _Encoder(file, constants).write(progress)
         if tuning is not None:
@@ -155,7 +159,10 @@ def write_checkpoint(
 def read_identity(path: Path) -> RunIdentity:
     with reading(path, "checkpoint", CHECKPOINT_VERSION) as file:
         portable = json.loads(file["portable_fingerprint"][()]) if "portable_fingerprint" in file else None
-        return RunIdentity(file.attrs["run_id"], json.loads(file["fingerprint"][()]), lambda: portable)
+        schemas = file["schema"][()].decode() if "schema" in file else None
+        return RunIdentity(
+            file.attrs["run_id"], json.loads(file["fingerprint"][()]), lambda: portable, schemas
+        )
 
 
 def _read(path: Path, group: str, constants: list[object], needs_state: bool) -> Any:

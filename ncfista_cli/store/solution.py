@@ -1,5 +1,6 @@
 """solution.h5: the point that a run returns."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,11 +37,11 @@ def write_solution(path: Path, stored: StoredSolution) -> None:
                 file[name] = array
 
 
-def read_solution(path: Path) -> StoredSolution:
+def read_solution(path: Path, only: Collection[str] | None = None) -> StoredSolution:
     with reading(path, "solution", SOLUTION_VERSION) as file:
         arrays = {
             name: node.asstr()[()].astype(str) if node.dtype.kind == "O" else np.asarray(node[()])
             for name, node in file.items()
-            if isinstance(node, h5py.Dataset)
+            if isinstance(node, h5py.Dataset) and (only is None or name in only)
         }
         return StoredSolution(arrays, file.attrs["problem_type"], file.attrs["status"], file.attrs["run_id"])

@@ -11,7 +11,8 @@ import psutil
 from distributed.comm.addressing import get_address_host
 
 from ncfista_cli.cluster.connection import dask_api
-from ncfista_cli.data import cache, memory
+from ncfista_cli.data import memory
+from ncfista_cli.data.files import cache
 from ncfista_cli.runs.threads import allocated_cpus, job_cpus
 from ncfista_cli.sweeps.dask_departure import Departure
 from ncfista_cli.sweeps.job import Job, Pulse

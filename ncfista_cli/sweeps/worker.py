@@ -10,7 +10,8 @@ from typing import Any
 from ncfista_cli.core.driver import Progress
 from ncfista_cli.core.method import Step
 from ncfista_cli.core.status import Halt, Status
-from ncfista_cli.data import cache
+from ncfista_cli.data.files import cache
+from ncfista_cli.data.files.record import is_labelled_as
 from ncfista_cli.data.memory import NotEnoughMemory
 from ncfista_cli.errors import InputError
 from ncfista_cli.plugins import load_plugins
@@ -39,7 +40,7 @@ def _load(job: Job) -> tuple[Instance, Stamps]:
             raise InputError("a --plugin file has changed since this worker imported it; restart the workers")
         load_plugins(shared.plugins)
         began = time.time_ns()
-        instance = load_instance(job.run.path, job.run.overrides)
+        instance = load_instance(job.run.path, job.run.overrides, job.directory)
     stamps = stamps_of(instance.inputs.files)
     # A file written while it was being read gets a stamp that never matches.
     return instance, {
@@ -79,7 +80,7 @@ def _earlier_ending(job: Job, instance: Instance) -> dict[str, Any] | None:
             return None
         if not (log and log["fingerprint"] == instance.fingerprint() and _has_ended(log, instance)):
             return None
-        return log if instance.inputs.has_names_of(log["inputs"]) else None
+        return log if is_labelled_as(instance.inputs, log["inputs"]) else None
 
 
 def _display(link: Link) -> Display:

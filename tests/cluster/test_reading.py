@@ -298,8 +298,10 @@ def test_the_command_in_a_refusal_keeps_the_options_and_the_layout(tmp_path):
 
 
 def test_every_row_is_read_once(tmp_path, monkeypatch):
-    read, original = [], parquet._File.span
-    monkeypatch.setattr(parquet._File, "span", lambda self, rows: read.append(rows) or original(self, rows))
+    read, original = [], parquet._Dataset.cells
+    monkeypatch.setattr(
+        parquet._Dataset, "cells", lambda self, rows: read.append(rows) or original(self, rows)
+    )
     keys = LASSO | {"table": stored(patients()), "target": "y", "standardize": True}
     assert (
         spread_cli("solve", problem(tmp_path, keys | {"penalty": {"type": "l1", "weight": "auto"}})).code == 0

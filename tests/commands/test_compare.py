@@ -57,11 +57,9 @@ def test_bad_list_runs_nothing(methods, named, tmp_path):
 
 def test_data_are_read_once(tmp_path, monkeypatch):
     path, reads, read = simplex(np.random.default_rng(0)).write(tmp_path), [], formats.read
-    monkeypatch.setattr(
-        formats, "read", lambda source, purpose: reads.append(source) or read(source, purpose)
-    )
+    monkeypatch.setattr(formats, "read", lambda source: reads.append(source) or read(source))
     assert cli("compare", path, "--methods", "ra,rab,auto", "-o", tmp_path / "out").code == 0
-    assert len(reads) == len("AbBD")
+    assert len([source for source in reads if source.inline is None]) == len("AbBD")
 
 
 def test_a_signal_ends_the_comparison_with_its_table(tmp_path):

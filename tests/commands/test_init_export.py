@@ -52,6 +52,7 @@ def test_what_a_reader_left_out_is_said_once_and_reaches_a_sweep(tmp_path):
     (tmp_path / "s.yaml").write_text("problem: p.yaml\ngrid: {problem.intercept: [true]}")
     for command in ("solve", "check"):
         assert cli(command, "p.yaml").err.count("left out 'Total'") == 1
-    assert "left out 'Total'" in cli("predict", "results/p", "--data", "t.csv").err
+    predicted = cli("predict", "results/p", "--data", "t.csv")
+    assert "'Total' may sum up others" in predicted.err and "\nTotal," in predicted.out
     assert cli("sweep", "s.yaml", "-o", "sweep", "--jobs", 1, "-q").code == 0
     assert "left out 'Total'" in (tmp_path / "sweep" / "summary.csv").read_text()

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Lasso, LogisticRegression
 
-from ncfista_cli.data.observations import Observations
+from ncfista_cli.data.arrays.observations import Observations
 from ncfista_cli.problems.completion import fitted as completion
 from tests.support import cli, read_arrays, read_log, sample, spawn, write_problem
 

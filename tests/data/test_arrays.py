@@ -12,6 +12,7 @@ import scipy.io
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
+from ncfista_cli.data.files.record import input_records
 from ncfista_cli.data.inputs import Inputs
 from ncfista_cli.store.hdf5 import open_hdf5
 from tests.data.helpers import refused
@@ -234,7 +235,7 @@ def test_records_hash_content_and_the_cache_follows_the_file(tmp_path, inputs):
     np.save(tmp_path / "new.npy", 2 * A)
     (tmp_path / "new.npy").replace(tmp_path / "a.npy")
     np.testing.assert_array_equal(inputs.matrix("a.npy", "three"), 2 * A)
-    one, two, three = inputs.records
+    one, two, three = input_records(inputs)
     assert one["sha256"] == two["sha256"] != three["sha256"]
     assert (two["key"], two["dataset"], two["shape"]) == ("two", "/A", [3, 4])
     assert inputs.files == {tmp_path / "a.npy", tmp_path / "data.h5"}

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ncfista_cli.data.readers import matrix_market
 from ncfista_cli.data.readers.images import find_images, read_images
-from tests.data.helpers import refused, said
+from tests.data.helpers import refused, said, trained
 from tests.support import cli
 
 COUNTS = np.array([[1, 0, 2], [0, 3, 0], [4, 0, 5]])
@@ -59,9 +59,10 @@ def test_anndata(tmp_path, inputs):
     X = inputs.labelled_matrix({"file": "a.h5ad", "columns": ["c", "a"]}, "X")
     assert (X.values.tolist(), X.row_names.tolist()) == (COUNTS[:, [2, 0]].tolist(), BARCODES)
     assert inputs.labelled_matrix("a.h5ad:/obsm/pca", "X").row_names.tolist() == BARCODES
-    y = inputs.labelled_vector("a.h5ad:/obs/type", "y", allow_text=True, allow_missing=True)
-    assert (y.values.tolist(), y.row_names.tolist()) == (["T", "", "B"], BARCODES)
-    np.testing.assert_array_equal(inputs.table("a.h5ad:/obs", "table").column("age").values, [40, np.nan, 7])
+    with refused("label in row 2", "missing"):
+        inputs.labelled_vector("a.h5ad:/obs/type", "y", allow_text=True)
+    features, y = trained(inputs, "a.h5ad:/obs", "type", classifies=True)
+    assert (features, y.tolist()) == ({"age": [40, 7]}, ["T", "B"])
     assert "regression" not in cli("convert", tmp_path / "a.h5ad", "-o", tmp_path / "data.h5").out
 
 

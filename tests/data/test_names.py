@@ -1,13 +1,18 @@
 """Names travel with the numbers, and whatever a reader leaves out is said."""
 
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
+from ncfista_cli.data.align import align
 from ncfista_cli.data.inputs import Inputs
-from ncfista_cli.data.names import match_names, target_columns
+from ncfista_cli.data.samples.new_rows import Features, new_rows
+from ncfista_cli.data.samples.training import training_data
+from ncfista_cli.data.schema import Declared
 from tests.data.helpers import by_pair, refused, said
 
 PATIENTS = "name,age,dose,outcome\nann,61,2.5,10\nbob,47,1.5,20\ncy,55,4,35\n"
@@ -17,8 +22,8 @@ def test_a_matrix_and_a_vector_come_with_their_names(inputs, write):
     X = inputs.labelled_matrix({"file": (name := write(PATIENTS)), "columns": ["dose", 2]}, "X")
     assert X.values.tolist() == [[2.5, 61], [1.5, 47], [4, 55]]
     assert (X.row_names.tolist(), X.col_names.tolist()) == (["ann", "bob", "cy"], ["dose", "age"])
-    assert dict(inputs.descriptions["X"].columns) == {
-        "name": "row names", "age": "numbers", "dose": "numbers", "outcome": "left out"
+    assert {column.name: column.role for column in inputs.schemas["X"].columns} == {
+        "name": "row names", "age": "feature", "dose": "feature", "outcome": "excluded"
     }  # fmt: skip
     turned = inputs.labelled_matrix({"file": name, "transpose": True}, "T")
     assert (turned.row_names.tolist(), turned.col_names[0]) == (["age", "dose", "outcome"], "ann")
@@ -29,7 +34,7 @@ def test_a_matrix_and_a_vector_come_with_their_names(inputs, write):
 def test_names_leave_the_hash_alone(tmp_path, inputs, write):
     np.save(tmp_path / "a.npy", inputs.labelled_matrix(write(PATIENTS), "named").values)
     inputs.matrix("a.npy", "bare")
-    assert inputs.records[0]["sha256"] == inputs.records[1]["sha256"]
+    assert inputs.digests["named"].sha256 == inputs.digests["bare"].sha256
 
 
 def test_labels_may_be_text(inputs, write):
@@ -52,27 +57,38 @@ def test_labels_may_be_text(inputs, write):
 
 
 def test_the_target_is_found_among_the_features(inputs, write):
-    X = inputs.labelled_matrix(name := write(PATIENTS), "X")
-    same = inputs.labelled_vector({"file": name, "columns": 4}, "y")
-    copy = inputs.labelled_vector(write("name,outcome\ncy,35\nann,10\nbob,20\n", "y.csv"), "y")
-    other = inputs.labelled_vector(write("outcome\n1\n2\n3\n", "other.csv"), "y")
-    assert [target_columns(X, y) for y in (same, copy, other)] == [[2], [2], []]
-    assert target_columns(X.take_columns([2, 0]), same) == [0]
-    assert target_columns(inputs.labelled_matrix({"file": name, "exclude": "outcome"}, "X"), same) == []
+    def features(X, y):
+        return training_data(inputs, X, y, None, Declared()).X.tolist()
+
+    name, without = write(PATIENTS), [[61, 2.5], [47, 1.5], [55, 4]]
+    assert features(name, {"file": name, "columns": 4}) == without
+    assert features(name, write("name,outcome\ncy,35\nann,10\nbob,20\n", "copy.csv")) == without
+    assert len(features(name, write("outcome\n1\n2\n4\n", "other.csv"))[0]) == 3
+    assert features({"file": name, "columns": [4, 2]}, {"file": name, "columns": 4}) == [[61], [47], [55]]
     bare = write("1.5,2\n3,4\n", "bare.csv")
-    y = inputs.labelled_vector({"file": bare, "columns": 2}, "y")
-    assert target_columns(inputs.labelled_matrix(bare, "X"), y) == [1]
+    assert features(bare, {"file": bare, "columns": 2}) == [[1.5], [3]]
 
 
-def test_matching():
-    match = match_names(["a", "b", 7], ["7", "x", "b", "a"])
-    assert match.positions.tolist() == [3, 2, 0]
-    assert said(match.require("column", "new.csv"), "new.csv", "'x'", "left out")
+def test_matching(inputs):
+    about = inputs.about("new")
+    assert align(["a", "b", 7], ["7", "x", "b", "a"], "column", about).tolist() == [3, 2, 0]
+    assert said(inputs.warnings, "new", "'x'", "left out")
     with refused("lacks the column(s) 'Blood type'", "'bloodtype'", "case or blanks"):
-        match_names(["Blood type"], ["bloodtype"]).require("column", "new.csv")
+        align(["Blood type"], ["bloodtype"], "column", about)
     with refused("'a' names several rows"):
-        match_names(["a", "b"], ["b", "a", "a"]).require("row", "y.csv")
-    assert match_names(["a", "a"], ["a", "a"]).require("row", "y.csv") == []
+        align(["a", "b"], ["b", "a", "a"], "row", about)
+    assert align(["a", "a"], ["a", "a"], "row", about).tolist() == [0, 1]
+    with refused("lacks the row(s) 'a', 'b'"):
+        align(["a", "b"], ["x", "y"], "row", about, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "given", "is_told"),
+    [("ab", "xy", True), (None, "xy", True), ("01", "xy", True), ("ab", None, False), (None, "01", False)],
+)
+def test_names_that_were_given_are_never_passed_over_in_silence(inputs, wanted, given, is_told):
+    assert align(wanted, given, "row", inputs.about("y")) is None
+    assert said(inputs.warnings, "the order decides") == is_told
 
 
 @pytest.mark.parametrize("name", ["Entrez_Gene_Id", "gene_id", "GeneID", "entrez", "Sample ID"])
@@ -160,12 +176,10 @@ def test_new_libsvm_data_count_as_training_did(tmp_path, inputs, zero_based):
     for name, X in (("train.svm", np.ones((2, 4))), ("new.svm", new), ("wide.svm", np.eye(6)[[1, 5]])):
         dump_svmlight_file(X, [1, 2], str(tmp_path / name), zero_based=zero_based)
     inputs.matrix("train.svm", "X")
-    assert (
-        inputs.labelled_array("new.svm", "new", like=inputs.records[0]).values.toarray().tolist()
-        == new.tolist()
-    )
-    assert inputs.labelled_array("wide.svm", "new", like=inputs.records[0]).values.shape == (2, 4)
+    features = Features(4, None, inputs.schemas["X"])
+    assert new_rows(inputs, "new.svm", "new", features).values.toarray().tolist() == new.tolist()
+    assert new_rows(inputs, "wide.svm", "new", features).values.shape == (2, 4)
     assert said(inputs.warnings, "beyond the 4")
     if zero_based:
         with refused("index 0", "count from 1"):
-            inputs.labelled_array("train.svm", "new", like={"shape": [2, 4], "first_index": 1})
+            new_rows(inputs, "train.svm", "new", Features(4, None, replace(features.schema, first_index=1)))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from ncfista_cli.data.ids import locate
+from ncfista_cli.data.arrays.ids import locate
 from tests.data.helpers import by_pair, refused
 
 RATINGS = {(196, 242): 3.5, (22, 242): 0, (22, 7): 1}
@@ -131,7 +131,7 @@ def test_a_stored_list_of_ratings_is_not_taken_for_a_matrix(tmp_path, inputs):
 @pytest.mark.parametrize(
     ("ref", "mask", "fragment"),
     [
-        ({"rows": [1, 2], "cols": [1, 2], "values": [1, 1], "shape": [2, 2]}, None, "count from 0"),
+        ({"rows": [1, 2], "cols": [1, 2], "values": [1, 1], "shape": [2, 2]}, None, "counting from 0"),
         ({"rows": [1], "cols": [1, 2], "values": [1, 1]}, None, "differ in length"),
         ({"rows": [1.5], "cols": [1], "values": [1]}, None, "not an exact integer"),
         ({"rows": [0], "cols": [0], "values": [1], "shape": [10**15, 2]}, None, "needs about"),

@@ -12,8 +12,8 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from ncfista_cli.data import source
-from ncfista_cli.data.tables import cells
+from ncfista_cli.data.files import source
+from ncfista_cli.data.readers import delimited
 from ncfista_cli.errors import InputError
 from ncfista_cli.runs.yaml_file import load_yaml
 from tests.data.helpers import by_pair
@@ -37,7 +37,7 @@ dialects = st.tuples(st.sampled_from(",;\t|"), st.sampled_from(["\n", "\r\n"]), 
 def small_blocks(monkeypatch):
     """So that short files cross block boundaries, and mix the fast routes with the general one."""
     monkeypatch.setattr(source, "BLOCK_CHARACTERS", 40)
-    monkeypatch.setattr(cells, "_FEWEST_BATCH_ROWS", 1)
+    monkeypatch.setattr(delimited, "_FEWEST_BATCH_ROWS", 1)
 
 
 def as_csv(rows, dialect):

@@ -43,12 +43,12 @@ def xls_cell(row, column, value):
     return record(0x203, "HHHd", row, column, 0, value)
 
 
-def save_xls(path, rows, *records):
+def save_xls(path, rows, *records, formats=b""):
     def part(kind, inside):
         return record(0x809, "HH12x", 0x600, kind) + inside + record(0x0A)
 
     def top(start):
-        return part(5, record(0x85, "IHBB1s", start, 0, 1, 0, b"S"))
+        return part(5, formats + record(0x85, "IHBB1s", start, 0, 1, 0, b"S"))
 
     cells = [xls_cell(i, j, value) for i, row in enumerate(rows) for j, value in enumerate(row)]
     stream = (top(len(top(0))) + part(0x10, b"".join([*cells, *records]))).ljust(4096, b"\0")

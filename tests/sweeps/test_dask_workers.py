@@ -81,7 +81,7 @@ class TestLimits:
         """What an idle worker holds depends on the platform, so its limit is set from that."""
 
         def change(dask_worker):
-            from ncfista_cli.data import cache
+            from ncfista_cli.data.files import cache
 
             cache.clear()
             manager, used = dask_worker.memory_manager, psutil.Process().memory_info().rss

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.arrays import is_sparse
-from ncfista_cli.data.encoding import declared_encoding
-from ncfista_cli.data.names import Labelled
-from ncfista_cli.data.numeric import as_dense, as_float
-from ncfista_cli.data.observations import Triplets
-from ncfista_cli.data.selection import missing_marks, selected
-from ncfista_cli.data.source import Purpose, Source
-from ncfista_cli.data.stored import Frame, dimensions
+from ncfista_cli.data.arrays.checks import with_missing
+from ncfista_cli.data.arrays.labelled import Labelled
+from ncfista_cli.data.arrays.observations import Triplets
+from ncfista_cli.data.arrays.sparse import dimensions
+from ncfista_cli.data.diagnostics import RATINGS_OR_MATRIX, Remedy
+from ncfista_cli.data.files.selection import selected
+from ncfista_cli.data.files.source import Source, declared_encoding
+from ncfista_cli.data.readers.inline import inline_array
 
 _HEAD_BYTES = 2**16
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
@@ -39,16 +40,17 @@ _LIBSVM_SUFFIXES = {".svm", ".libsvm", ".svmlight"}
 _TEXT_OPTIONS = {"delimiter", "decimal", "header", "index", "skip_rows"}
 # By format, those of the above and `sheet` that it takes.
 _OPTIONS = {
-    "text": _TEXT_OPTIONS,
+    "delimited": _TEXT_OPTIONS,
     "workbook": _TEXT_OPTIONS - {"delimiter"} | {"sheet"},
     "parquet": {"decimal", "index"},
-    "frame": {"decimal", "index"},
 }
 _CONTAINERS = ("hdf5", "npz", "matlab", "libsvm")
 
 
 def format_of(source: Source) -> str:
     """The name of the module that reads this file."""
+    if source.path.is_dir():
+        return "parquet"
     head = source.head(_HEAD_BYTES)
     if not head:
         raise source.fault("the file is empty")
@@ -83,12 +85,12 @@ def format_of(source: Source) -> str:
         raise source.fault("does not start with %%MatrixMarket; restore that line", 1)
     # The head may end inside the last feature of a very long first line.
     text = text.rpartition(" ")[0] if len(head) == _HEAD_BYTES else text
-    return "libsvm" if suffixes & _LIBSVM_SUFFIXES or _is_libsvm(text, source) else "text"
+    return "libsvm" if suffixes & _LIBSVM_SUFFIXES or _is_libsvm(text, source) else "delimited"
 
 
 def _is_libsvm(text: str, source: Source) -> bool:
     """Every line must start with a label alone, since a table's time of day also looks like index:value."""
-    if _TEXT_OPTIONS & source.options.model_dump(exclude_defaults=True).keys():
+    if _TEXT_OPTIONS & source.given.keys():
         return False
     rows = [words for line in text.splitlines()[:200] if (words := line.partition("#")[0].split())]
     labels = [words[0] for words in rows]
@@ -104,13 +106,9 @@ def _is_label(word: str) -> bool:
     return bool(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(,\d+)*", word))
 
 
-def _module(name: str) -> Any:
-    """A reader is imported when its format is met, and with it pyarrow, calamine, h5py or scipy."""
-    return importlib.import_module(f"ncfista_cli.data.{name}")
-
-
 def module_of(name: str) -> Any:
-    return _module(f"readers.{name}")
+    """A reader is imported when its format is met, and with it pyarrow, calamine, h5py or scipy."""
+    return importlib.import_module(f"ncfista_cli.data.readers.{name}")
 
 
 def names(source: Source) -> list[str]:
@@ -119,22 +117,35 @@ def names(source: Source) -> list[str]:
     return list(module_of(name).names(source)) if name in _CONTAINERS else [""]
 
 
-def read(source: Source, purpose: Purpose) -> Any:
-    """A Labelled array of the stored type, Triplets or a Table, with all options applied."""
-    content = _stored(source, "incomplete" if purpose == "table" and source.options.transpose else purpose)
+def read(source: Source) -> Any:
+    """A Table of cells, or else an array of the stored type or Triplets, with all options applied."""
+    if source.inline is not None:
+        return Labelled(inline_array(source.inline, are_ids=source.purpose in ("ids", "pairs")))
+    name = format_of(source)
+    if source.dataset and name not in (*_CONTAINERS, "workbook"):
+        raise source.fault(f"this file holds one array, without a name; refer to it as {source.path.name}")
+    _refuse_other_options(source, _OPTIONS.get(name, _OPTIONS["parquet"]))
+    content = module_of(name).read(source)
+    if hasattr(content, "header"):
+        return content
+    _refuse_other_options(source, set())
+    content = _with_options(content, source)
     if isinstance(content, Labelled):
-        origin = f"{source.path.resolve()}:{source.found.part or source.dataset or ''}"
-        content = dataclasses.replace(content, origin=origin)
-        if purpose not in ("ids", "pairs", "table") and (ratings := _as_ratings(content, source, purpose)):
+        content = dataclasses.replace(content, origin=source.origin)
+        if source.purpose not in ("ids", "pairs", "table") and (ratings := _as_ratings(content, source)):
             return ratings
-    if source.options.transpose:
-        content = content.transposed()
-    if purpose == "table" and isinstance(content, Triplets):
-        raise source.fault("holds ratings, not a table with a column for each variable")
-    return _as_table(content, source) if purpose == "table" and isinstance(content, Labelled) else content
+    return content.transposed() if source.options.transpose else content
 
 
-def _as_ratings(content: Labelled, source: Source, purpose: Purpose) -> Triplets | None:
+def _refuse_other_options(source: Source, taken: set[str]) -> None:
+    if unused := sorted(source.given.keys() & {*_TEXT_OPTIONS, "sheet"} - taken):
+        takers = "workbooks" if unused[0] == "sheet" else "text tables"
+        raise source.fault(
+            f"it has an option that applies only to {takers}", None, Remedy("remove {}", unused[0])
+        )
+
+
+def _as_ratings(content: Labelled, source: Source) -> Triplets | None:
     array, layout = content.values, source.options.layout
     if not isinstance(array, np.ndarray) or array.ndim != 2:
         return None
@@ -142,29 +153,12 @@ def _as_ratings(content: Labelled, source: Source, purpose: Purpose) -> Triplets
         table = array.T if source.options.transpose else array
         if table.shape[1] < 3:
             raise source.fault(f"ratings need three columns, but this is {dimensions(table.shape)}")
-        table = table[~np.isnan(table[:, 2])] if source.options.missing else table
+        table = table[~np.isnan(table[:, 2])] if source.notation().missing else table
         return Triplets.from_ids(table[:, 0], table[:, 1], table[:, 2], str(source))
-    if purpose == "observed" and layout is None and _could_be_triplets(array):
-        raise source.fault(
-            f"this complete {dimensions(array.shape)} array could be a list of ratings or a matrix; "
-            f"write {source.setting('layout: ratings')} or `layout: matrix`"
-        )
+    if source.purpose == "observed" and layout is None and _could_be_triplets(array):
+        cause = f"this complete {dimensions(array.shape)} array could be a list of ratings or a matrix"
+        raise source.fault(cause, None, RATINGS_OR_MATRIX)
     return None
-
-
-def _as_table(content: Labelled, source: Source) -> Any:
-    matrix = as_dense(as_float(content.values, source), source)
-    if matrix.ndim not in (1, 2):
-        raise source.fault(f"expected a table, found {dimensions(matrix.shape)}")
-    names = None if content.col_names is None else content.col_names.astype(str).tolist()
-    frame = Frame(names, list(matrix.reshape(len(matrix), -1).T), content.row_names)
-    # The options have been applied. What remains of `columns` is that its choice stands.
-    first = 1 + (content.row_names is not None)
-    chosen = list(range(first, first + len(frame.columns))) if source.options.columns else None
-    options = source.options.model_copy(update={"columns": chosen, "exclude": None, "index": None})
-    source.found.columns.clear()
-    outline = _module("tables.columnar").frame_outline(dataclasses.replace(source, options=options), frame)
-    return _module("tables.layout").read(outline, "table")
 
 
 def _could_be_triplets(array: Any) -> bool:
@@ -173,41 +167,19 @@ def _could_be_triplets(array: Any) -> bool:
     return bool(np.isfinite(array).all() and (array[:, :2] % 1 == 0).all())
 
 
-def _stored(source: Source, purpose: Purpose) -> Any:
-    name, only_ids = format_of(source), purpose in ("ids", "pairs")
-    if source.dataset and name not in (*_CONTAINERS, "workbook"):
-        raise source.fault(f"this file holds one array, without a name; refer to it as {source.path.name}")
-    content = None
-    if name not in _OPTIONS:
-        reader = module_of(name)
-        content = reader.read(source, purpose) if name == "libsvm" else reader.read(source)
-        name = "frame" if isinstance(content, Frame) else name
-    given = source.options.model_dump(exclude_defaults=True).keys() & {*_TEXT_OPTIONS, "sheet"}
-    if unused := sorted(given - _OPTIONS.get(name, set())):
-        takers = "workbooks" if unused[0] == "sheet" else "text tables"
-        raise source.fault(f"`{unused[0]}` applies only to {takers}; remove it")
-    if name == "frame":
-        outline = _module("tables.columnar").frame_outline(source, content)
-    elif name == "text":
-        outline = _module("tables.outline").text_outline(source, only_ids)
-    elif name in _OPTIONS:
-        outline = module_of(name).outline(source, only_ids)
-    else:
-        return _with_options(content, source)
-    return _module("tables.layout").read(outline, purpose)
-
-
 def _with_options(content: Any, source: Source) -> Any:
     """`columns`, `exclude` and `missing`, for what is stored as an array."""
-    options, marks = source.options, missing_marks(source)[0]
+    options, marks = source.options, source.notation().missing_numbers
     if not isinstance(content, Labelled | Triplets):
         content = Labelled(content)
     if options.columns or options.exclude:
         if isinstance(content, Triplets) or content.values.ndim != 2:
-            raise source.fault("`columns` and `exclude` apply to a matrix or a table, and this is neither")
+            raise source.fault(
+                "is neither a matrix nor a table", None, Remedy("remove {} and {}", "columns", "exclude")
+            )
         names = None if content.col_names is None else content.col_names.astype(str).tolist()
         width = content.values.shape[1]
-        content = content.take_columns(selected(source, names, width, range(width)))
+        content = content.take(np.array(selected(source, names, width, range(width))), axis=1)
     if not marks:
         return content
     if isinstance(content, Triplets):
@@ -215,10 +187,8 @@ def _with_options(content: Any, source: Source) -> Any:
         return dataclasses.replace(
             content, rows=content.rows[kept], cols=content.cols[kept], values=content.values[kept]
         )
-    values = content.values.tocoo() if is_sparse(content.values) else content.values
-    entries = values.data if is_sparse(values) else values
-    if entries.dtype.kind in "iuf":
-        is_marked = np.isin(entries, np.array(marks, entries.dtype if entries.dtype.kind == "f" else float))
-        entries = np.where(is_marked, np.nan, entries)
-        values = type(values)((entries, values.coords), shape=values.shape) if is_sparse(values) else entries
+    if not is_sparse(values := content.values):
+        return dataclasses.replace(content, values=with_missing(values, marks))
+    values = values.tocoo()
+    values = type(values)((with_missing(values.data, marks), values.coords), shape=values.shape)
     return dataclasses.replace(content, values=values)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.data.ids import Ids, as_ids
-from ncfista_cli.data.names import Labelled
-from ncfista_cli.data.observations import Triplets
+from ncfista_cli.data.arrays.ids import Ids, as_ids
+from ncfista_cli.data.arrays.labelled import Labelled
+from ncfista_cli.data.arrays.observations import Triplets
+from ncfista_cli.data.files.source import Extent, NotInParts, Source
 from ncfista_cli.data.readers import tenx
 from ncfista_cli.data.readers.hdf5_arrays import (
     SPARSE_PARTS,
@@ -18,8 +19,7 @@ from ncfista_cli.data.readers.hdf5_arrays import (
     row_axis,
     sparse_or_ratings,
 )
-from ncfista_cli.data.source import Extent, NotInParts, Source
-from ncfista_cli.data.stored import Frame
+from ncfista_cli.data.schema import from_json
 from ncfista_cli.store.hdf5 import open_hdf5
 
 DATA_FORMAT = "ncfista-data"
@@ -57,6 +57,8 @@ def _node(file: Any, source: Source) -> Any:
         inside = ", ".join(f"{node.name}/{name}" for name in _array_names(node)[:20])
         raise source.fault(f"is a group, not an array or a sparse matrix; it holds: {inside or 'nothing'}")
     source.found.part = node.name
+    if attribute(file, "format") == DATA_FORMAT and "schema" in node.attrs:
+        source.found.converted = from_json(attribute(node, "schema"))["data"]
     if "pandas_type" in node.attrs:
         raise source.fault(
             "is a table in pandas' own layout, which may hold pickles; write it with to_parquet or to_csv"
@@ -148,7 +150,7 @@ def _texts(values: Any, source: Source) -> list[str]:
 
 
 def _column(node: Any, source: Source, only: range | None = None) -> Any:
-    """A column of AnnData's tables, in the form that `Frame` holds."""
+    """A column of AnnData's tables, in the form that `table_of_columns` takes."""
     if hasattr(node, "dtype"):
         values = dense(node, source, only)
         if "categories" in node.attrs:
@@ -158,7 +160,7 @@ def _column(node: Any, source: Source, only: range | None = None) -> Any:
         codes = dense(member(node, "codes", source), source, only)
         return codes, _column(member(node, "categories", source), source)
     values, is_gap = (_column(member(node, part, source), source, only) for part in ("values", "mask"))
-    return np.where(is_gap, "" if values.dtype.kind == "O" else np.nan, values)
+    return np.where(is_gap, "", values) if values.dtype.kind == "O" else np.ma.array(values, mask=is_gap)
 
 
 def _index(table: Any, source: Source, only: range | None = None) -> Ids | None:
@@ -168,13 +170,16 @@ def _index(table: Any, source: Source, only: range | None = None) -> Ids | None:
     return as_ids(names[1][names[0]] if isinstance(names, tuple) else names, source)
 
 
-def _frame(table: Any, keys: list[Any], source: Source) -> Frame:
+def _frame(table: Any, keys: list[Any], source: Source) -> Any:
+    from ncfista_cli.data.tables.table import table_of_columns
+
     # `convert` numbers its columns, since a name may hold a slash or occur twice.
     stored = _texts(keys, source)
     shown = _texts(table.attrs["col_names"], source) if "col_names" in table.attrs else stored
     rows = source.rows
     columns = [_column(member(table, key, source), source, rows) for key in stored]
-    return Frame(shown, columns, _index(table, source, rows), attribute(table, "index_name"))
+    index_name = attribute(table, "index_name") or attribute(table, "_index").removeprefix("_index")
+    return table_of_columns(source, shown, columns, _index(table, source, rows), index_name)
 
 
 def _names(node: Any, source: Source) -> list[Ids | None]:

@@ -4,16 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncfista_cli.data.ids import as_ids
-from ncfista_cli.data.observations import Triplets
-from ncfista_cli.data.source import NotNumericError, Source
-from ncfista_cli.data.stored import (
+from ncfista_cli.data.arrays.ids import as_ids
+from ncfista_cli.data.arrays.observations import Triplets
+from ncfista_cli.data.arrays.sparse import (
     check_indices,
     check_starts,
     compressed_matrix,
     require_dense,
     sparse_shape,
 )
+from ncfista_cli.data.diagnostics import NotNumericError, Remedy
+from ncfista_cli.data.files.source import Source
 
 TRIPLET_PARTS = ("rows", "cols", "values", "row_ids", "col_ids")
 SPARSE_PARTS = ("data", "indices", "indptr")
@@ -89,7 +90,9 @@ def dense(dataset: Any, source: Source, only: range | None = None, axis: int = 0
         and "rhdf5-NA.OK" not in dataset.attrs
         and values.min(initial=0) == -(2**31)
     ):
-        source.warn("holds -2147483648, which is how R stores NA; if it is that, set `missing` to it")
+        source.warn(
+            "holds -2147483648, which is how R stores NA", Remedy("if it is that, set {} to it", "missing")
+        )
     if values.dtype.kind in "iuf" and np.any(missing := _missing(values, dataset)):
         source.note(f"{np.count_nonzero(missing):,} entries are marked as missing")
         values = np.where(missing, np.nan, values)

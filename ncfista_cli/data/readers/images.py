@@ -17,12 +17,6 @@ SUFFIXES = {".png", ".jpg", ".jpeg", ".pgm", ".ppm", ".pbm", ".pnm", ".bmp", ".g
 _FORMATS = ("PNG", "JPEG", "PPM", "BMP", "GIF", "TIFF", "WEBP")
 
 
-def natural_order(path: Path) -> tuple[list[list[Any]], str]:
-    """A sort key that puts s2 before s10."""
-    pieces = (re.split(r"([0-9]+)", part.casefold()) for part in path.parts)
-    return [[int(piece) if k % 2 else piece for k, piece in enumerate(part)] for part in pieces], str(path)
-
-
 def find_images(folder: Path) -> list[Path]:
     """The images in a folder and below it, without hidden files such as macOS's `._` companions."""
 

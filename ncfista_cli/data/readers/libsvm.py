@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ncfista_cli.data.arrays.sparse import compressed_matrix
+from ncfista_cli.data.files.source import Source, numbered_lines
 from ncfista_cli.data.memory import Growth
-from ncfista_cli.data.source import Purpose, Source, numbered_lines
-from ncfista_cli.data.stored import compressed_matrix
 
 _FEATURES = re.compile(r"(?:[0-9]{1,18}:[^\s:_]+(?:\s+|$))*+")
 _QUERY = re.compile(r"qid:\S+\s*")
@@ -17,8 +17,9 @@ def names(source: Source) -> list[str]:
     return ["X", "y"]
 
 
-def read(source: Source, purpose: Purpose) -> Any:
-    wanted = source.choose(names(source)) if source.dataset else "y" if purpose in ("vector", "ids") else "X"
+def read(source: Source) -> Any:
+    default = "y" if source.purpose in ("vector", "labels", "ids") else "X"
+    wanted = source.choose(names(source)) if source.dataset else default
     parts, growth = [], Growth(str(source))
     for block in source.text_blocks():
         rows = [
@@ -31,11 +32,12 @@ def read(source: Source, purpose: Purpose) -> Any:
     labels, counts, indices, values = map(np.concatenate, zip(*parts, strict=True))
     if wanted == "y":
         return labels
-    if not indices.size and not source.numbering:
+    if not indices.size and source.width is None:
         raise source.fault("has labels but no features")
     # The format counts from 1, but some writers count from 0, which shows only when that index occurs.
     shown = int(indices.min(initial=1))
-    first, width = source.numbering or (shown, int(indices.max()) + 1 - shown)
+    first = shown if source.width is None else source.like.first_index if source.like else None
+    width = source.width or int(indices.max()) + 1 - shown
     if first is None:
         first = shown
         if shown:

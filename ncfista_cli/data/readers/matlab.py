@@ -12,9 +12,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.io import loadmat, whosmat
 
+from ncfista_cli.data.arrays.sparse import compressed_matrix, coordinate_matrix, require_dense
+from ncfista_cli.data.diagnostics import NotNumericError
+from ncfista_cli.data.files.source import Source
 from ncfista_cli.data.memory import require
-from ncfista_cli.data.source import NotNumericError, Source
-from ncfista_cli.data.stored import compressed_matrix, coordinate_matrix, require_dense
 
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint", "sparse")
 _HEADER_BYTES, _MATRIX, _COMPLEX_FLAG = 128, 14, 0x800

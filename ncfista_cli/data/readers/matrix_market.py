@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy.io import mmread
 
+from ncfista_cli.data.arrays.labelled import Labelled
+from ncfista_cli.data.arrays.sparse import coordinate_matrix, require_dense, sparse_shape
+from ncfista_cli.data.files.source import Source, numbered_lines
 from ncfista_cli.data.memory import Growth
-from ncfista_cli.data.names import Labelled
 from ncfista_cli.data.readers import tenx
-from ncfista_cli.data.source import Source, numbered_lines
-from ncfista_cli.data.stored import coordinate_matrix, require_dense, sparse_shape
 
 _BANNER = re.compile(
     r"%%?matrixmarket matrix (coordinate|array) (real|double|integer|unsigned-integer|pattern|complex) "

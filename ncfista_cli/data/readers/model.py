@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.arrays import Array, Matrix
-from ncfista_cli.data.names import listed
-from ncfista_cli.data.source import Source
+from ncfista_cli.data.diagnostics import listed
+from ncfista_cli.data.files.source import Source
 
 _SUFFIX = re.compile(r"\.(qps|mps|lp)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 _OPTIONS = {"log_to_console": False, "small_matrix_value": 1e-12, "large_matrix_value": np.inf}
@@ -92,6 +92,8 @@ def _parsed(source: Source) -> Any:
 
 
 def read_model(source: Source) -> Model:
+    if source.inline is not None:
+        raise source.fault("expected the name of a QPS, MPS or LP file")
     parsed = _parsed(source)
     lp = parsed.lp_
     if not lp.num_col_:

@@ -8,8 +8,8 @@ from typing import IO, Any
 
 from numpy.lib import format as npy_format
 
-from ncfista_cli.data.source import Source
-from ncfista_cli.data.stored import dimensions, require_dense
+from ncfista_cli.data.arrays.sparse import dimensions, require_dense
+from ncfista_cli.data.files.source import Source
 
 
 def read(source: Source) -> Any:

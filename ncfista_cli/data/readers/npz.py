@@ -4,9 +4,9 @@ import zipfile
 from collections.abc import Callable
 from typing import Any
 
+from ncfista_cli.data.arrays.sparse import check_indices, compressed_matrix, coordinate_matrix, sparse_shape
+from ncfista_cli.data.files.source import Source
 from ncfista_cli.data.readers.npy import read_stream
-from ncfista_cli.data.source import Source
-from ncfista_cli.data.stored import check_indices, compressed_matrix, coordinate_matrix, sparse_shape
 
 _SPARSE_MARKS = {"format", "shape", "data"}
 

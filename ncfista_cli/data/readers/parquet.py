@@ -1,6 +1,7 @@
-"""Parquet files, through pyarrow."""
+"""Parquet files, and folders of them, through pyarrow."""
 
 import json
+import urllib.parse
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ncfista_cli.data.files.selection import selected
+from ncfista_cli.data.files.source import Extent, Source, files_in
 from ncfista_cli.data.memory import available_bytes, require
-from ncfista_cli.data.selection import selected
-from ncfista_cli.data.source import Extent, Source
-from ncfista_cli.data.tables.arrow import from_numpy, from_texts
-from ncfista_cli.data.tables.columnar import columnar_outline
-from ncfista_cli.data.tables.rows import Outline
+from ncfista_cli.data.readers.arrow_types import as_cells
+from ncfista_cli.data.tables.arrow import from_numpy, from_texts, table_of
+from ncfista_cli.data.tables.table import Table
 
 _BATCH_ROWS = 2**16
 # A column that is being read holds a page and a dictionary, of about a megabyte each.
@@ -23,137 +24,170 @@ _SPAN_CELLS = 2**27
 # Without a buffer, a row group's columns are held whole. But an older Arrow's buffered stream refuses some
 # sound files and overruns its memory on others (its GH-43949 and GH-48311).
 _BUFFER_BYTES = 2**16 if pa.cpp_version_info.major >= 24 else 0
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 class _File:
-    """Positions are as a table has them, with any index first."""
-
-    def __init__(self, source: Source) -> None:
-        self.source, self.stored = source, source.seekable()
-        with source.decoding("Parquet file"), pq.ParquetFile(self._content()) as file:
-            self.schema, self.metadata = schema, _ = file.schema_arrow, file.metadata
-            # pandas stores its index as a last column, unless it only counts the rows.
-            index = json.loads((schema.metadata or {}).get(b"pandas", "{}")).get("index_columns", [])
-        self.stored_names = stored = schema.names
-        self.index = [stored.index(name) for name in index if name in stored]
-        self.order = self.index + [k for k in range(len(stored)) if k not in self.index]
-        self.names = ["" if stored[k].startswith("__index_level_") else stored[k].strip() for k in self.order]
-        width = len(stored)
-        # Columns are asked for by name, so all are read if two share one.
-        self.is_named = len(set(stored)) == width
-        self.wanted = sorted(
-            {0, *selected(source, self.names, width, range(width))} if self.is_named else range(width)
-        )
-        # As dictionaries, since a long text that is stored once may stand in every row.
-        leaves = range(self.metadata.num_columns)
-        self.texts = [k for k in leaves if self.metadata.schema.column(k).physical_type == "BYTE_ARRAY"]
+    def __init__(self, source: Source, path: Path) -> None:
+        self.source = source if path == source.path else Source(path)
+        self.stored = self.source.seekable()
+        with self.source.decoding("Parquet file"), pq.ParquetFile(self._content()) as file:
+            self.schema, self.metadata = file.schema_arrow, file.metadata
+        # A folder such as `year=2024` gives the value of a column that its files lack.
+        folders = (folder.partition("=") for folder in path.relative_to(source.path).parts[:-1])
+        self.keys = {urllib.parse.unquote(name): urllib.parse.unquote(value) for name, _, value in folders}
+        self.names = [*self.schema.names, *(name for name in self.keys if name not in self.schema.names)]
 
     def _content(self) -> Any:
         return str(self.stored) if isinstance(self.stored, Path) else pa.BufferReader(self.stored.getbuffer())
 
-    def batches(
-        self, positions: list[int], rows: int = _BATCH_ROWS, groups: Any = None
-    ) -> Iterator[dict[int, Any]]:
-        names = [self.stored_names[self.order[at]] for at in positions] if self.is_named else None
-        options = {
-            "metadata": self.metadata,
-            "read_dictionary": self.texts,
-            "pre_buffer": False,
-            "buffer_size": _BUFFER_BYTES,
-        }
-        with self.source.decoding("Parquet file"), pq.ParquetFile(self._content(), **options) as file:
-            for batch in file.iter_batches(rows, groups, names, use_threads=False):
-                keys = names or [self.order[at] for at in positions]
-                yield {at: batch.column(key) for at, key in zip(positions, keys, strict=True)}
-
-    def cells(self, found: dict[int, Any]) -> list[Any]:
-        """With blanks for the columns that are not wanted."""
-        blank = pa.nulls(len(found[0]), pa.int8())
-        return [_cells(found[at]) if at in found else blank for at in range(len(self.order))]
-
-    def span(self, rows: range) -> dict[int, Any]:
-        """A row group is read from its beginning, and a few columns at a time."""
+    def columns(self, wanted: list[int], rows: range) -> dict[int, list[Any]]:
+        """The chunks of these columns. A row group is read from its beginning, a few columns at a time."""
         counts = [self.metadata.row_group(k).num_rows for k in range(self.metadata.num_row_groups)]
         starts = np.cumsum([0, *counts])
         groups = [k for k in range(len(counts)) if starts[k] < rows.stop and starts[k + 1] > rows.start]
-        chunks: dict[int, list[Any]] = {at: [] for at in self.wanted}
-        for first in range(0, len(self.wanted), _COLUMNS_AT_ONCE):
+        stored, names = [k for k in wanted if k < len(self.schema)], self.schema.names
+        chunks = {k: [self._key(k, len(rows))] if k >= len(names) else [] for k in wanted}
+        # Columns are asked for by name, so all are read together if two share one.
+        is_named = len(set(names)) == len(names)
+        step = _COLUMNS_AT_ONCE if is_named else max(1, len(stored))
+        for some in (stored[first : first + step] for first in range(0, len(stored), step)):
             top = int(starts[groups[0]])
-            for batch in self.batches(
-                self.wanted[first : first + _COLUMNS_AT_ONCE], min(len(rows), _BATCH_ROWS), groups
-            ):
-                for at, cells in batch.items():
+            for batch in self._batches([names[k] for k in some] if is_named else None, groups, len(rows)):
+                for k in some:
+                    cells = batch.column(names[k] if is_named else k)
                     if len(own := cells[max(rows.start - top, 0) : rows.stop - top]):
                         # A slice would keep the whole batch in memory.
-                        chunks[at].append(own if len(own) == len(cells) else pa.concat_arrays([own]))
-                if (top := top + len(cells)) >= rows.stop:
+                        chunks[k].append(own if len(own) == len(cells) else pa.concat_arrays([own]))
+                if (top := top + len(batch)) >= rows.stop:
                     break
-        return {at: pa.chunked_array(parts) for at, parts in chunks.items()}
+        return chunks
+
+    def _key(self, position: int, count: int) -> Any:
+        value = self.keys[self.names[position]]
+        levels = from_texts(["" if value == _NULL_PARTITION else value])
+        return pa.DictionaryArray.from_arrays(from_numpy(np.zeros(count, np.int32)), levels)
+
+    def _batches(self, names: list[str] | None, groups: list[int], rows: int) -> Iterator[Any]:
+        # As dictionaries, since a long text that is stored once may stand in every row.
+        leaves = range(self.metadata.num_columns)
+        texts = [k for k in leaves if self.metadata.schema.column(k).physical_type == "BYTE_ARRAY"]
+        options = {"read_dictionary": texts, "pre_buffer": False, "buffer_size": _BUFFER_BYTES}
+        with (
+            self.source.decoding("Parquet file"),
+            pq.ParquetFile(
+                self._content(), metadata=self.metadata, page_checksum_verification=True, **options
+            ) as file,
+        ):
+            yield from file.iter_batches(min(rows, _BATCH_ROWS), groups, names, use_threads=False)
+
+    def n_bytes(self, wanted: set[int]) -> int:
+        """A run of equal values takes a few bytes however long it is, so the counts decide, not the size."""
+        metadata, needed = self.metadata, 0
+        is_flat = metadata.num_columns == len(self.schema)
+        for group in map(metadata.row_group, range(metadata.num_row_groups)):
+            for k in (k for k in range(metadata.num_columns) if not is_flat or k in wanted):
+                chunk, length = group.column(k), max(0, metadata.schema.column(k).length)
+                needed += (
+                    max(group.num_rows, chunk.num_values) * (16 + length) + chunk.total_uncompressed_size
+                )
+        return needed
 
 
-def outline(source: Source, only_ids: bool) -> Outline:
-    file = source.once("file", lambda: _File(source))
+class _Dataset:
+    """The files as one table, whose columns are those of pandas' frame with any index first."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.files = source, [_File(source, path) for path in files_in(source.path)]
+        first, self.height = self.files[0], sum(file.metadata.num_rows for file in self.files)
+        if other := next((file for file in self.files if file.names != first.names), None):
+            raise source.fault(f"{other.source} has other columns than {first.source}; write all parts alike")
+        if not self.height:
+            raise source.fault("holds no rows of data")
+        with source.decoding("Parquet file"):
+            pandas = json.loads((first.schema.metadata or {}).get(b"pandas", "{}"))
+            self.described = {
+                column.get("field_name", column["name"]): column for column in pandas.get("columns", [])
+            }
+            self.index = [
+                first.names.index(name) for name in pandas.get("index_columns", []) if name in first.names
+            ]
+            ranges = [index for index in pandas.get("index_columns", []) if isinstance(index, dict)]
+            self.range_index = next((range(r["start"], r["stop"], r["step"]) for r in ranges), None)
+        # The metadata of a part, or of a table that was filtered since, describe other rows.
+        if len(self.files) > 1 or len(self.range_index or ()) != self.height:
+            self.range_index = None
+        self.order = self.index + [k for k in range(len(first.names)) if k not in self.index]
+        stored = [first.names[k] for k in self.order]
+        self.header = ["" if name.startswith("__index_level_") else name.strip() for name in stored]
+        kept = {0, *range(len(self.index)), *selected(source, self.header, len(stored), range(len(stored)))}
+        self.wanted = sorted(self.order[at] for at in kept)
+        self.categorical = frozenset(at for at, k in enumerate(self.order) if self._is_categorical(k))
+
+    def _is_categorical(self, position: int) -> bool:
+        """Arrow restores a dictionary only for text, but pandas' metadata know of the others."""
+        file = self.files[0]
+        is_dictionary = position < len(file.schema) and pa.types.is_dictionary(
+            file.schema.field(position).type
+        )
+        return bool(is_dictionary) or self.described.get(file.names[position], {}).get("pandas_type") in (
+            "categorical",
+        )
+
+    def cells(self, rows: range) -> Any:
+        """With blanks for the columns that are not wanted."""
+        chunks, top, first = {k: list[Any]() for k in self.wanted}, 0, self.files[0]
+        for file in self.files:
+            own = range(max(rows.start - top, 0), min(rows.stop - top, file.metadata.num_rows))
+            for k, found in file.columns(self.wanted, own).items() if own else ():
+                chunks[k] += found
+            top += file.metadata.num_rows
+        blank = pa.nulls(len(rows), pa.int8())
+        with self.source.decoding("Parquet file"):
+            fields = {k: first.schema.field(k) if k < len(first.schema) else None for k in chunks}
+            return table_of(
+                [as_cells(chunks[k], fields[k], self.source) if k in chunks else blank for k in self.order]
+            )
+
+
+def read(source: Source) -> Table:
+    dataset = source.once("dataset", lambda: _Dataset(source))
     if source.window is None:
-        _require_room(file, source)
-
-    def pieces() -> Iterator[list[Any]]:
-        yield from [source.window.cells] if source.window else map(file.cells, file.batches(file.wanted))
-        source.progress(1.0)
-
-    types = file.schema.types
-    categorical = [at for at, k in enumerate(file.order) if pa.types.is_dictionary(types[k])]
-    return columnar_outline(source, file.names, pieces, bool(file.index), categorical)
+        n_bytes = sum(file.n_bytes(set(dataset.wanted)) for file in dataset.files)
+        require(n_bytes, f"{source}: a table of {dataset.height:,} x {len(dataset.wanted):,}")
+    rows = source.rows or range(dataset.height)
+    cells = source.window.cells if source.window else dataset.cells(rows)
+    for field in dataset.files[0].schema:
+        if pa.types.is_duration(field.type):
+            source.note(f"the durations in the column {field.name!r} count in days")
+    declared = {
+        "index_width": len(dataset.index),
+        "categorical": dataset.categorical,
+        "range_index": dataset.range_index,
+    }
+    return Table(source, cells, dataset.header, range(rows.start + 1, rows.stop + 1), **declared)
 
 
 def extent(source: Source) -> Extent:
-    file = _File(source)
-    if not (rows := file.metadata.num_rows):
-        raise source.fault("holds no rows of data")
-    return Extent(rows, len(file.wanted), rows * len(file.wanted), is_table=True)
+    dataset = _Dataset(source)
+    return Extent(dataset.height, len(dataset.wanted), dataset.height * len(dataset.wanted), is_table=True)
 
 
-def cells_in(source: Source, windows: list[range]) -> Iterator[list[Any]]:
+def cells_in(source: Source, windows: list[range]) -> Iterator[Any]:
     """Those of each window. Neighbouring windows are read together, as far as memory allows."""
-    file, waiting = _File(source), list(windows)
+    dataset, waiting = _Dataset(source), list(windows)
     while waiting:
-        run, most = [waiting.pop(0)], min(available_bytes() // 32, _SPAN_CELLS) // len(file.wanted)
+        run, most = [waiting.pop(0)], min(available_bytes() // 32, _SPAN_CELLS) // len(dataset.wanted)
         while waiting and waiting[0].start == run[-1].stop and waiting[0].stop - run[0].start <= most:
             run.append(waiting.pop(0))
-        found, top = file.span(range(run[0].start, run[-1].stop)), run[0].start
+        cells, top = dataset.cells(range(run[0].start, run[-1].stop)), run[0].start
         for rows in run:
-            yield file.cells(
-                {at: own[rows.start - top : rows.stop - top].combine_chunks() for at, own in found.items()}
+            # A copy, so that a piece's memory is freed with it.
+            yield table_of(
+                [
+                    pa.concat_arrays(column.chunks)
+                    for column in cells[rows.start - top : rows.stop - top].columns
+                ]
             )
-        del found
+        del cells
         pa.default_memory_pool().release_unused()
-
-
-def _require_room(file: _File, source: Source) -> None:
-    """A run of equal values takes a few bytes however long it is, so the counts decide, not the size."""
-    needed, metadata = 0, file.metadata
-    is_flat = metadata.num_columns == len(file.order)
-    leaves = [file.order[at] for at in file.wanted] if is_flat else range(metadata.num_columns)
-    for group in map(metadata.row_group, range(metadata.num_row_groups)):
-        for k in leaves:
-            chunk, length = group.column(k), max(0, metadata.schema.column(k).length)
-            needed += max(group.num_rows, chunk.num_values) * (16 + length) + chunk.total_uncompressed_size
-    require(needed, f"{source}: a table of {metadata.num_rows:,} x {len(leaves):,}")
-
-
-def _cells(column: Any) -> Any:
-    """Numbers and flags as they are, and anything else as a dictionary of texts."""
-    kind = column.type
-    if pa.types.is_integer(kind) or pa.types.is_boolean(kind):
-        return column
-    if pa.types.is_floating(kind):
-        return column.cast(pa.float64())
-    if pa.types.is_decimal(kind):
-        return column.cast(pa.string()).cast(pa.float64())
-    try:
-        encoded = column.dictionary_encode()
-        return pa.DictionaryArray.from_arrays(encoded.indices, encoded.dictionary.cast(pa.string()))
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        # Lists, records and raw bytes: an error only if the column is used.
-        return pa.DictionaryArray.from_arrays(
-            from_numpy(np.zeros(len(column), np.int32)), from_texts(["#NESTED!"])
-        )

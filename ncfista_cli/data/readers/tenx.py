@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.data.names import Labelled, listed
-from ncfista_cli.data.source import Source, numbered_lines
+from ncfista_cli.data.arrays.labelled import Labelled
+from ncfista_cli.data.diagnostics import Remedy, listed
+from ncfista_cli.data.files.source import Source, numbered_lines
 
 # Archives such as GEO put the sample's name in front.
 _MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?")
@@ -60,5 +61,8 @@ def names_of(
         source.warn(f"its rows are features of several types: {listed(sorted(set(kinds)))}")
     uses = Counter(symbols)
     names = [s if uses[s] == 1 or s == id_ else f"{s} ({id_})" for id_, s in zip(ids, symbols, strict=True)]
-    source.note("the rows are features and the columns barcodes; `transpose: true` makes cells the rows")
+    source.note(
+        "the rows are features and the columns barcodes",
+        Remedy("{} makes cells the rows", ("transpose", True)),
+    )
     return [np.array(names, dtype=str), np.array(barcodes, dtype=str)]

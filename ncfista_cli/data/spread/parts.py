@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import itertools
-import re
 import socket
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -13,20 +12,19 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from ncfista_cli.arrays import Indices
+from ncfista_cli.data.diagnostics import DataError, Place
+from ncfista_cli.data.files.source import Extent, NotInParts, Source, Window, files_in
 from ncfista_cli.data.readers import formats
-from ncfista_cli.data.source import Extent, Findings, NotInParts, Source, Window
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.spread import Division, Spread, Workers
 
 T = TypeVar("T")
 
 _HEAD_ROWS, _HEAD_ENTRIES = 200, 2**20
-_POSITION = re.compile(r"(?<!`: )(?<=entry \[)\d+")
 
 
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, int(status.st_mtime)
+def _stamp(path: Path) -> list[tuple[int, int]]:
+    return [(status.st_size, int(status.st_mtime)) for status in map(Path.stat, files_in(path))]
 
 
 def even_edges(cumulative: Indices, count: int) -> list[int]:
@@ -41,22 +39,19 @@ class Parts:
     source: Source
     reader: str
     extent: Extent
-    stamp: tuple[int, int]
-    # The first rows of a table, by which every window decides what its columns are.
-    sample: Any = None
+    stamp: list[tuple[int, int]]
+    # Only the process that starts the reading knows them.
+    workers: Workers | None
 
     @classmethod
     def of(cls, source: Source) -> Self:
         reader = formats.format_of(source)
-        if reader not in ("hdf5", "parquet") or source.is_compressed():
+        if reader not in ("hdf5", "parquet") or (source.path.is_file() and source.is_compressed()):
             raise NotInParts("only HDF5 and Parquet files can be read in parts")
         extent = formats.module_of(reader).extent(source)
-        parts = cls(source.portable(), reader, extent, _stamp(source.path))
-        if not extent.is_table:
-            return parts
-        if source.options.transpose:
+        if extent.is_table and source.options.transpose:
             raise NotInParts("a table cannot be transposed in parts")
-        return dataclasses.replace(parts, sample=formats.read(parts.head(), "table").sample)
+        return cls(source.portable(), reader, extent, _stamp(source.path), source.workers)
 
     def head(self) -> Source:
         rows = min(self.extent.rows, _HEAD_ROWS)
@@ -64,25 +59,29 @@ class Parts:
             rows = min(rows, 5 + _HEAD_ENTRIES * self.extent.rows // max(1, self.extent.entries))
         return next(self.opened([range(rows)]))
 
-    def windows(self, workers: Workers, entry_bytes: int) -> list[range]:
+    def windows(self, entry_bytes: int) -> list[range]:
         extent = self.extent
-        count = min(workers.piece_count(entry_bytes * extent.entries, extent.width), extent.rows)
+        count = min(self.pool.piece_count(entry_bytes * extent.entries, extent.width), extent.rows)
         if extent.starts is None:
             edges = [extent.rows * k // count for k in range(count + 1)]
         else:
             edges = even_edges(extent.starts + np.arange(extent.rows + 1), count)
         return list(itertools.starmap(range, itertools.pairwise(edges)))
 
-    def read(
-        self, workers: Workers, entry_bytes: int, function: Callable[..., Any], *arguments: Any
-    ) -> Spread:
-        """A piece is `function` of a window's source and the arguments."""
-        windows = self.windows(workers, entry_bytes)
-        division = Division(workers, len(windows), entry_bytes * self.extent.entries, str(self.source))
-        return Spread.read(division, _each, windows, self.without_starts(), function, *arguments)
+    @property
+    def pool(self) -> Workers:
+        assert self.workers is not None
+        return self.workers
 
-    def without_starts(self) -> Self:
-        return dataclasses.replace(self, extent=self.extent._replace(starts=None))
+    def read(self, entry_bytes: int, function: Callable[[Source], Any]) -> Spread:
+        """A piece is `function` of a window's source."""
+        windows = self.windows(entry_bytes)
+        division = Division(self.pool, len(windows), entry_bytes * self.extent.entries, str(self.source))
+        pieces = Spread.read(division, _each, windows, self.to_send(), function)
+        return Spread(pieces.recipe, np.array([0, *(window.stop for window in windows)]))
+
+    def to_send(self) -> Self:
+        return dataclasses.replace(self, extent=self.extent._replace(starts=None), workers=None)
 
     def opened(self, windows: list[range]) -> Iterator[Source]:
         """A source for each window. They must rise."""
@@ -101,14 +100,14 @@ class Parts:
         if self.reader == "parquet":
             cells = formats.module_of(self.reader).cells_in(self.source, windows)
         for rows, own in zip(windows, cells, strict=False):
-            window = Window(rows, self.extent.rows, self.sample, own, shared)
-            yield dataclasses.replace(self.source, found=Findings(), window=window)
+            window = Window(rows, self.extent.rows, own, shared)
+            yield self.source.afresh(window=window)
 
 
-def _each(windows: list[range], parts: Parts, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
+def _each(windows: list[range], parts: Parts, function: Callable[[Source], T]) -> Iterator[T]:
     for source in parts.opened(windows):
         with counted_from(source.first_row):
-            yield function(source, *arguments)
+            yield function(source)
 
 
 @contextlib.contextmanager
@@ -116,17 +115,8 @@ def counted_from(first_row: int) -> Iterator[None]:
     """The checks of arrays see only a window, but a message must name the entry as the file has it."""
     try:
         yield
-    except InputError as error:
-        message = _POSITION.sub(lambda found: str(int(found[0]) + first_row), str(error))
-        raise type(error)(re.sub(r", the first of [\d,]+", "", message)) from None
-
-
-def report(source: Source, warnings: Iterable[str]) -> None:
-    """The windows' warnings, of which many differ only in their counts."""
-    kinds: dict[str, list[str]] = {}
-    for warning in warnings:
-        cause = warning.replace(f"{source.path.absolute()}", str(source.path))
-        kinds.setdefault(re.sub(r"[\d,]+ (times|row)", "", cause), []).append(cause)
-    for first, *others in kinds.values():
-        is_partial = any(other != first for other in others)
-        source.found.warnings.append(first + " (counted in a part of the rows)" * is_partial)
+    except DataError as error:
+        entry = error.diagnostic.place.entry
+        raise (
+            error.changed(place=Place(entry=(entry[0] + first_row, *entry[1:]))) if entry else error
+        ) from None

@@ -15,16 +15,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, Matrix
-from ncfista_cli.data.ids import Ids, factorize
-from ncfista_cli.data.numeric import as_float
-from ncfista_cli.data.observations import NoEntries, Observations, Triplets
-from ncfista_cli.data.origin import Origin
-from ncfista_cli.data.source import Source
-from ncfista_cli.data.spread.matrix import joined_ids
-from ncfista_cli.data.spread.parts import Parts, counted_from, even_edges, report
-from ncfista_cli.data.stored import coordinate_matrix, index_dtype
+from ncfista_cli.data.arrays.checks import as_float
+from ncfista_cli.data.arrays.ids import Ids, factorize, joined_ids
+from ncfista_cli.data.arrays.labelled import Labelled
+from ncfista_cli.data.arrays.observations import NoEntries, Observations, Triplets
+from ncfista_cli.data.arrays.sparse import coordinate_matrix, index_dtype
+from ncfista_cli.data.diagnostics import Diagnostic, Place
+from ncfista_cli.data.files.source import Source
+from ncfista_cli.data.readers import formats
+from ncfista_cli.data.spread.parts import Parts, counted_from, even_edges
 from ncfista_cli.errors import InputError
-from ncfista_cli.linalg.spread import ByPiece, Division, Keep, Spread, Workers, by_piece, recipe_of, totals
+from ncfista_cli.linalg.spread import ByPiece, Division, Keep, Spread, by_piece, recipe_of, totals
 from ncfista_cli.linalg.spread_matrix import SpreadMatrix
 from ncfista_cli.linalg.spread_vector import SpreadVector, edges_of
 
@@ -38,14 +39,18 @@ class Listing:
 
     collect: Callable[..., Triplets]
     parts: list[Parts]
-    others: list[Origin]
+    others: list[Source]
 
-    def triplets(self, windows: list[range]) -> Iterator[tuple[range, Triplets, list[str]]]:
+    def triplets(self, windows: list[range]) -> Iterator[tuple[range, Triplets, list[Diagnostic]]]:
         """Of each window that has entries, with its warnings."""
         for window, *sources in zip(windows, *(own.opened(windows) for own in self.parts), strict=True):
             with counted_from(window.start), contextlib.suppress(NoEntries):
-                found = self.collect(*(Origin(source.options, source) for source in sources), *self.others)
-                yield window, found, [warning for source in sources for warning in source.found.warnings]
+                found = self.collect(*sources, *self.others)
+                yield (
+                    window,
+                    found,
+                    [d for source in sources for d in source.diagnostics if d.kind == "warning"],
+                )
 
 
 @dataclass(frozen=True)
@@ -98,12 +103,12 @@ def _numbered(ids: Ids, known: Ids, index_type: Any) -> Indices:
 
 def _bands(
     bands: list[_Band], listing: Listing, row_ids: Ids, col_ids: Ids, duplicates: str, name: str
-) -> Iterator[tuple[Indices, Indices, Array, list[str]]]:
+) -> Iterator[tuple[Indices, Indices, Array, list[Diagnostic]]]:
     windows = sorted({window for band in bands for window in band.windows}, key=lambda window: window.start)
-    index_type, warnings = index_dtype(len(row_ids), len(col_ids)), list[str]()
+    index_type, warnings = index_dtype(len(row_ids), len(col_ids)), list[Diagnostic]()
     none = np.zeros(0, index_type)
     shares: list[list[Any]] = [[(none, none, np.zeros(0), none)] for _ in bands]
-    places: list[list[Callable[[int], str]]] = [[] for _ in bands]
+    places: list[list[Callable[[int], Place]]] = [[] for _ in bands]
     for _, found, doubts in listing.triplets(windows):
         rows = _numbered(found.row_ids, row_ids, index_type)[found.rows]
         cols = _numbered(found.col_ids, col_ids, index_type)[found.cols]
@@ -118,15 +123,17 @@ def _bands(
         starts = np.cumsum([len(part[0]) for part in share])
         share.clear()
 
-        def place(entry: int, at: Any = at, starts: Any = starts, own: Any = own) -> str:
-            return str(own[np.searchsorted(starts, entry, "right") - 1](int(at[entry])))
+        def place(
+            entry: int, at: Any = at, starts: Any = starts, own: list[Callable[[int], Place]] = own
+        ) -> Place:
+            return own[int(np.searchsorted(starts, entry, "right")) - 1](int(at[entry]))
 
         seen = Triplets(rows, cols, values, row_ids, col_ids, place).observations(duplicates, name)
         yield seen.rows, seen.cols, seen.values, warnings
         warnings = []
 
 
-def _facts(piece: Any) -> tuple[int, list[str]]:
+def _facts(piece: Any) -> tuple[int, list[Diagnostic]]:
     return len(piece[0]), piece[3]
 
 
@@ -134,16 +141,33 @@ def _same(value: Any) -> Any:
     return value
 
 
+def _matrix_shape(parts: Parts, has_mask: bool) -> tuple[int, int] | None:
+    """Of a stored matrix whose entries go by their places in the file, and otherwise None."""
+    head = None
+    with contextlib.suppress(NoEntries):
+        head = None if parts.extent.is_table else formats.read(parts.head())
+    if not isinstance(head, Labelled) or head.values.ndim != 2 or (head.has_ids and not has_mask):
+        return None
+    return parts.extent.rows, head.values.shape[1]
+
+
 def spread_observations(
-    workers: Workers, listing: Listing, source: Source, duplicates: str, shape: tuple[int, int] | None
+    collect: Callable[..., Triplets], duplicates: str, *sources: Source, by_place: bool = False
 ) -> tuple[Observations, Indices]:
-    """With the edges of the bands. `shape` is that of a matrix whose rows are those of the file."""
+    """With the edges of the bands. `by_place` says that the first source may be a matrix."""
+    large = [Parts.of(source) for source in sources if source.workers is not None]
+    listing = Listing(collect, large, [source.portable() for source in sources[len(large) :]])
+    source, workers, shape = (
+        sources[0],
+        large[0].pool,
+        _matrix_shape(large[0], len(sources) > 1) if by_place else None,
+    )
     lengths = [parts.extent.rows for parts in listing.parts]
     if len(set(lengths)) > 1:
         raise InputError(f"{source}: its arrays differ in length: {', '.join(map(str, lengths))}")
     extent, name = listing.parts[0].extent, str(source)
-    windows = listing.parts[0].windows(workers, _ENTRY_BYTES if shape or extent.width == 1 else 8)
-    listing = Listing(listing.collect, [parts.without_starts() for parts in listing.parts], listing.others)
+    windows = listing.parts[0].windows(_ENTRY_BYTES if shape or extent.width == 1 else 8)
+    listing = Listing(listing.collect, [parts.to_send() for parts in listing.parts], listing.others)
     if shape:
         row_ids, col_ids = np.arange(shape[0]), np.arange(shape[1])
         # How many entries of a dense matrix are known shows only once it is read.
@@ -170,7 +194,7 @@ def spread_observations(
     division = Division(workers, len(bands), _ENTRY_BYTES * entries, name)
     pieces = Spread.read(division, _bands, bands, listing, row_ids, col_ids, duplicates, name)
     counts, warnings = zip(*by_piece(_facts, pieces), strict=True)
-    report(source, (warning for own in warnings for warning in own))
+    source.diagnostics.extend(warning for own in warnings for warning in own)
     division.n_bytes, edges = _ENTRY_BYTES * sum(counts), edges_of(list(counts))
     vectors: list[Any] = [SpreadVector(recipe_of(operator.itemgetter(k), pieces), edges) for k in range(3)]
     seen = Observations(vectors[0], vectors[1], vectors[2], row_ids, col_ids)

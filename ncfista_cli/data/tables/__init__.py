@@ -1,1 +1,1 @@
-"""The one path from cells, in text, a workbook or typed columns, to a matrix, ratings or a table."""
+"""A table of cells as its file has them, and the numbers and dates that cells spell."""

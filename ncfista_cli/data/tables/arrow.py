@@ -32,10 +32,33 @@ def from_numpy(values: Any, present: Any = None) -> Any:
 def to_numpy(array: Any, dtype: Any, null: float = 0) -> Any:
     """Numbers or flags, in a read-only array."""
     stored = np.dtype(np.uint8 if dtype is bool else dtype)
-    array = array.cast(pa.from_numpy_dtype(stored), safe=False)
+    array = in_one_piece(array.cast(pa.from_numpy_dtype(stored), safe=False))
     data = array.buffers()[1] or b""
     values = np.frombuffer(data, stored, len(array), array.offset * stored.itemsize).view(dtype)
     return np.where(to_numpy(array.is_null(), bool), dtype(null), values) if array.null_count else values
+
+
+def in_one_piece(*arrays: Any) -> Any:
+    """Arrays of one type, chunked or not, laid end to end."""
+    chunks = [chunk for array in arrays for chunk in getattr(array, "chunks", [array])]
+    return chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks or [pa.nulls(0, arrays[0].type)])
+
+
+def table_of(columns: Sequence[Any]) -> Any:
+    """With the columns numbered, since a file's own names may repeat."""
+    return pa.Table.from_arrays(list(columns), list(map(str, range(len(columns)))))
+
+
+def holds(cells: Any, character: str) -> bool:
+    """Whether the character may occur in these texts. Of a slice, the whole array is searched."""
+    data = (cells.dictionary if pa.types.is_dictionary(cells.type) else cells).buffers()[2]
+    return data is not None and bool((np.frombuffer(data, np.uint8) == ord(character)).any())
+
+
+def is_blank(cells: Any) -> Any:
+    if cells.type != pa.string():
+        return to_numpy(cells.is_null(), bool)
+    return (to_numpy(pc.binary_length(cells), np.int32) == 0) | to_numpy(pc.ascii_is_space(cells), bool)
 
 
 def fullmatch(pattern: str, data: bytes) -> bool:
@@ -64,31 +87,39 @@ def as_integers(array: Any) -> Any:
     return integers
 
 
-def is_numeric(array: Any) -> bool:
-    return bool(pa.types.is_integer(array.type) or pa.types.is_floating(array.type))
+def is_text(kind: Any) -> bool:
+    """Of an Arrow type. The readers give nothing but text, numbers and flags."""
+    return bool(kind == pa.string() or pa.types.is_dictionary(kind))
+
+
+def own_numbers(array: Any) -> Any:
+    """Numbers or flags as floats, with NaN for null. A narrow float stays one."""
+    width = array.type.bit_width if pa.types.is_floating(array.type) else 64
+    return to_numpy(array, np.dtype(f"f{width // 8}").type, np.nan)
 
 
 def to_texts(array: Any) -> list[str]:
     """Cells of any type as a text file would spell them."""
     if pa.types.is_dictionary(array.type):
-        array = array.dictionary_decode()
+        array = in_one_piece(array).dictionary_decode()
     if pa.types.is_floating(array.type):
-        return [
-            repr(value) if value == value else "" for value in to_numpy(array, np.float64, np.nan).tolist()
-        ]
-    cells = array.cast(pa.string()).view(pa.binary()).to_pylist()
+        return ["" if value != value else str(value).removesuffix(".0") for value in own_numbers(array)]
+    cells = in_one_piece(array.cast(pa.string())).view(pa.binary()).to_pylist()
     return [cell.decode(errors="surrogateescape") if cell else "" for cell in cells]
 
 
-def distinct(chunks: Sequence[Any]) -> tuple[Any, list[str]]:
+def distinct(cells: Any) -> tuple[Any, list[str]]:
     """Each cell's position among the column's spellings, and those, so that Python sees each only once."""
-    if pa.types.is_dictionary(chunks[0].type):
-        parts = pa.chunked_array(chunks).unify_dictionaries().chunks
+    cells = pa.chunked_array(getattr(cells, "chunks", None) or [in_one_piece(cells)])
+    if is_stored := pa.types.is_dictionary(cells.type):
+        parts = cells.unify_dictionaries().chunks
     else:
-        parts = pc.dictionary_encode(pa.chunked_array(chunks)).chunks
+        parts = pc.dictionary_encode(cells.cast(pa.float32()) if cells.type == pa.float16() else cells).chunks
+    if not parts:
+        return np.zeros(0, np.int32), []
     texts = to_texts(parts[-1].dictionary)
     codes = np.concatenate([to_numpy(part.indices, np.int32, len(texts)) for part in parts])
-    if not pa.types.is_dictionary(chunks[0].type) and not any(part.null_count for part in parts):
+    if not is_stored and not cells.null_count:
         return codes, texts
     # A stored dictionary may list more than the column uses.
     used = np.bincount(codes, minlength=len(texts) + 1) > 0

@@ -9,9 +9,11 @@ import numpy as np
 
 from ncfista_cli.arrays import Array, Indices
 from ncfista_cli.core.problem import Solution
-from ncfista_cli.data.ids import Ids, locate
+from ncfista_cli.data import load
+from ncfista_cli.data.arrays.ids import Ids, locate
+from ncfista_cli.data.arrays.observations import Observations
+from ncfista_cli.data.files.record import has_read
 from ncfista_cli.data.inputs import Inputs
-from ncfista_cli.data.observations import Observations
 from ncfista_cli.drawing import Heat, Panel, spectrum
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.spread import totals
@@ -19,6 +21,7 @@ from ncfista_cli.problems.completion.model import CompletedMatrix
 from ncfista_cli.problems.completion.problem import Completion
 from ncfista_cli.problems.completion.scaling import unlike_columns
 from ncfista_cli.problems.fitted import Fitted, Query, Table, Training, component_names, rows_of
+from ncfista_cli.specs.references import as_observed
 
 _OBSERVED = "problem.observed"
 # The scores of this many entries are held at once.
@@ -55,7 +58,8 @@ class FittedCompletion(Fitted):
 
     def predict(self, query: Query, training: Training) -> Table:
         if query.top is None:
-            return _for_pairs(self.solution, *query.inputs.pairs(query.pairs, "--pairs"))
+            like = training.inputs.stored.get(_OBSERVED)
+            return _for_pairs(self.solution, *query.inputs.pairs(query.pairs, "--pairs", like))
         seen = _observed_entries(training, "--top leaves out")
         return top_columns(self.solution, seen, query.top, query.rows)
 
@@ -117,9 +121,9 @@ def _observed_entries(training: Training, reason: str) -> Observations:
             f"{reason} the entries that were observed, so it needs them: {error} "
             "(if the problem file and its data have moved, add --problem)"
         ) from None
-    if not inputs.has_read(training.records.get(_OBSERVED, {})):
+    if not has_read(inputs, training.records[_OBSERVED]):
         raise InputError(
-            f"{inputs.records[-1]['file']} no longer holds the entries that {training.directory} "
+            f"{inputs.sources[_OBSERVED].path} no longer holds the entries that {training.directory} "
             "was trained on; restore it, or solve again"
         )
     return seen
@@ -130,12 +134,13 @@ def _layout(training: Training, seen: Observations) -> list[tuple[Indices, Ids]]
     sides: list[tuple[Indices, Ids]] = [(np.arange(len(ids)), ids) for ids in (seen.row_ids, seen.col_ids)]
     # Ratings, one a line, are no matrix; they keep the order of their ids.
     with contextlib.suppress(InputError):
-        inputs, ref = Inputs(training.inputs.base, training.inputs.default_file), training.keys["observed"]
-        if isinstance(ref, dict) and "values" in ref:
+        known, ref = training.inputs, training.keys["observed"]
+        if (isinstance(ref, dict) and "values" in ref) or getattr(
+            known.schemas.get(_OBSERVED), "layout", ""
+        ) == "ratings":
             return sides
-        if isinstance(ref, dict):
-            ref = {key: value for key, value in ref.items() if key != "duplicates"}
-        table = inputs.labelled_matrix(ref, _OBSERVED, allow_missing=True)
+        inputs = Inputs(known.base, known.default_file, known.schemas)
+        table = inputs.load([as_observed(ref)], _OBSERVED, "masked", load.floats)
         for side, names in enumerate((table.row_names, table.col_names)):
             if names is not None and table.values.shape == seen.shape:
                 order, ids = sides[side]

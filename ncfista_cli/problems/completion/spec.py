@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from ncfista_cli.arrays import Indices
 from ncfista_cli.core.method import Method, Task
 from ncfista_cli.core.settings import Settings
+from ncfista_cli.data.arrays.checks import likely_missing_code
 from ncfista_cli.data.inputs import Inputs
-from ncfista_cli.data.numeric import suspect_mark
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.pattern import product_entries
 from ncfista_cli.problems.completion import auto
@@ -28,7 +28,7 @@ from ncfista_cli.specs.tuning import TuningSpec
 from ncfista_cli.specs.validation import validate
 
 if TYPE_CHECKING:
-    from ncfista_cli.data.written import Arrays
+    from ncfista_cli.data.convert.contents import Arrays
 
 
 _PENALTY_KEYS = ("mu", "beta", "tau", "penalty")
@@ -116,7 +116,12 @@ class CompletionSpec(ProblemSpec):
             raise InputError("problem.observed has no observed entry")
         test = None
         if self.test is not None:
-            held = inputs.observations(self.test, "problem.test", duplicates=self.duplicates)
+            held = inputs.observations(
+                self.test,
+                "problem.test",
+                duplicates=self.duplicates,
+                like=inputs.schemas.get("problem.observed"),
+            )
             if not len(held.values):
                 raise InputError("problem.test has no entry")
             test = Ratings(*held.positions_in(seen), held.values)
@@ -188,14 +193,14 @@ def _suited(starter: Starter, arrays: "Arrays") -> Starter:
         seen = inputs.observations(keys["observed"].ref, "observed", mask=mask, duplicates="mean")
         keys["duplicates"], comments["duplicates"] = "mean", "some pairs repeat; `last` keeps the latest"
     cols, values = seen.cols, seen.values
-    code = float(values[np.abs(values).argmax()])
+    code = (likely_missing_code(values) or [None])[0]
     # In a table of mixed units, a 99 may well be the true value of one column.
-    if mask is None and suspect_mark(values) and len(np.unique(cols[values == code])) > 1:
-        keys["observed"] = keys["observed"].using(missing=[int(code) if code.is_integer() else code])
+    if mask is None and code is not None and len(np.unique(cols[values == code])) > 1:
+        keys["observed"] = keys["observed"].using(missing=[code])
         comments["observed"] = f"{code:g} lies far from the other values, so it is taken for a gap"
         cols, values = cols[values != code], values[values != code]
     else:
-        arrays.inputs.warnings += inputs.warnings
+        arrays.inputs.diagnostics += inputs.diagnostics
     if values.min() == values.max():
         raise InputError(
             f"all observed values are equal ({values[0]:g}), so completion can rank nothing. If the entries "

@@ -7,12 +7,13 @@ import numpy as np
 
 from ncfista_cli.arrays import Array
 from ncfista_cli.core.problem import Solution
-from ncfista_cli.data.names import listed
+from ncfista_cli.data.diagnostics import listed
+from ncfista_cli.data.samples.new_rows import Features, new_rows
 from ncfista_cli.drawing import Gallery, Heat, Panel
 from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.low_rank import product_values
 from ncfista_cli.linalg.parallel import rows_times
-from ncfista_cli.problems.fitted import Fitted, Images, Query, Table, Training, component_names, new_rows
+from ncfista_cli.problems.fitted import Fitted, Images, Query, Table, Training, component_names
 from ncfista_cli.problems.nmf.gaps import GappedNmf, factorisation
 from ncfista_cli.problems.nmf.problem import Nmf
 
@@ -41,7 +42,8 @@ class FittedNmf(Fitted):
 
     def predict(self, query: Query, training: Training) -> Table:
         W = self.solution["W"]
-        new = new_rows(query, training, self.solution.get("col_ids"), W.shape[1], allow_missing=True)
+        features = Features(W.shape[1], self.solution.get("col_ids"), training.inputs.stored.get("problem.X"))
+        new = new_rows(query.inputs, query.data, "--data", features, allow_missing=True)
         if (new.values < 0.0).sum():
             raise InputError("--data: has negative entries, but the factorisation is of nonnegative data")
         problem = factorisation(new.values, len(W))

@@ -7,10 +7,7 @@ from pydantic import Field
 
 from ncfista_cli.arrays import describe
 from ncfista_cli.core.method import Method, Task
-from ncfista_cli.data.names import Labelled
-from ncfista_cli.data.numeric import suspect_mark
 from ncfista_cli.errors import InputError
-from ncfista_cli.linalg.spread import by_piece
 from ncfista_cli.problems.nmf import auto
 from ncfista_cli.problems.nmf.fitted import FittedNmf
 from ncfista_cli.problems.nmf.gaps import factorisation
@@ -20,18 +17,8 @@ from ncfista_cli.specs.base import Count
 from ncfista_cli.specs.references import ArrayRef
 
 if TYPE_CHECKING:
+    from ncfista_cli.data.convert.contents import Arrays
     from ncfista_cli.data.inputs import Inputs
-    from ncfista_cli.data.written import Arrays
-
-
-def _read(inputs: "Inputs", ref: Any, key: str) -> Labelled:
-    # A table that is otherwise complete may have empty rows or a trailing delimiter, which are no gaps.
-    try:
-        table = inputs.labelled_matrix(ref, key, nonnegative=True)
-    except InputError:
-        return inputs.labelled_matrix(ref, key, nonnegative=True, allow_missing=True)
-    inputs.warn(key, [doubt for doubt in by_piece(suspect_mark, table.values) if doubt][:1])
-    return table
 
 
 class NmfSpec(ProblemSpec):
@@ -44,7 +31,7 @@ class NmfSpec(ProblemSpec):
     rank: Count = Field(description="the number of columns of V and of rows of W")
 
     def build(self, inputs: "Inputs") -> Nmf:
-        table = _read(inputs, self.X, "problem.X")
+        table = inputs.labelled_matrix(self.X, "problem.X", nonnegative=True, allow_missing=True)
         X = table.values
         if self.rank > min(X.shape):
             raise InputError(
@@ -68,7 +55,9 @@ class NmfSpec(ProblemSpec):
             return None
         shape = X.shape
         if arrays.is_asked:
-            shape = _read(arrays.inputs, X.ref, "X").values.shape
+            shape = arrays.inputs.labelled_matrix(
+                X.ref, "X", nonnegative=True, allow_missing=True
+            ).values.shape
         return Starter(
             {"X": X, "rank": max(1, min(10, min(shape) // 2))},
             Evidence.VALUES,

@@ -19,7 +19,7 @@ def _triangle(Q: Matrix) -> str | None:
 
 class FittedQuadratic(Fitted):
     def export(self, part: str, training: Training) -> Table:
-        if part == "z" and "variable_names" in self.solution:
+        if part == "z" and training.keys.get("model"):
             return Table.of({"variable": self.solution["variable_names"], "value": self.solution["z"]})
         return super().export(part, training)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, Matrix, densified, inner, is_sparse, norm
-from ncfista_cli.core.problem import Goal, Solution
+from ncfista_cli.core.problem import Goal
 from ncfista_cli.core.relative import Terms, smooth_terms
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.eigen import spectrum_ends
@@ -24,16 +24,8 @@ class Quadratic(QuadraticProblem):
     def __init__(self, Q: Matrix, c: Array, constant: float, h: Regularizer, names: Any = None) -> None:
         super().__init__(len(c), h)
         self.Q, self.c, self.constant, self.names = Q, c, constant, names
-        # Those in the header of Q, by which its other arrays are matched.
-        self.column_names: Any = None
         # Kept so that `auto` can tell it from a start that the user chose.
         self.default_start: Dense | None = None
-
-    def pack(self, z: Array) -> Solution:
-        return {"z": z} if self.names is None else {"z": z, "variable_names": self.names}
-
-    def entry_names(self) -> Any:
-        return self.column_names if self.names is None else self.names
 
     @cached_property
     def hessian(self) -> Matrix:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from ncfista_cli.arrays import Matrix, describe, is_sparse
 from ncfista_cli.core.method import Method, Task
-from ncfista_cli.data.by_name import ByName
+from ncfista_cli.data.arrays.by_name import ByName
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.constraint_rows import Block
 from ncfista_cli.problems.quadratic import auto
@@ -19,8 +19,8 @@ from ncfista_cli.specs.references import ArrayRef
 from ncfista_cli.specs.regularizers import AnyRegularizer
 
 if TYPE_CHECKING:
+    from ncfista_cli.data.convert.contents import Arrays
     from ncfista_cli.data.inputs import Inputs
-    from ncfista_cli.data.written import Arrays
 
 
 def _mirrored(Q: Matrix) -> Matrix:
@@ -79,16 +79,20 @@ class QuadraticSpec(ConstrainableSpec):
         size, names = given.values.shape[0], given.row_names if given.col_names is None else given.col_names
         if given.values.shape[1] != size:
             raise InputError(f"problem.Q has shape {describe(given.values.shape)}, but it must be square")
-        arrays, c = ByName(inputs, names, "variable"), np.zeros(size)
-        Q = arrays.ordered(given, "problem.Q", axis=0)
+        c = np.zeros(size)
+        Q = inputs.aligned(given, "problem.Q", names, "variable").values
         if self.c is not None:
-            c = arrays.ordered(inputs.labelled_vector(self.c, "problem.c"), "problem.c")
+            linear = inputs.labelled_vector(self.c, "problem.c")
+            names = linear.row_names if names is None else names
+            c = inputs.aligned(linear, "problem.c", names, "variable").values
         require_shape("problem.c", c.shape, (size,), f"problem.Q has {size} rows")
         constant = 0.0 if self.constant is None else inputs.scalar(self.constant, "problem.constant")
-        h = Zero() if self.h is None else self.h.build(arrays, "problem.h", (size,))
-        problem = Quadratic(_mirrored(Q) if self.triangular else Q, c, constant, h)
-        problem.column_names = names
-        return problem
+        h = (
+            Zero()
+            if self.h is None
+            else self.h.build(ByName(inputs, names, "variable"), "problem.h", (size,))
+        )
+        return Quadratic(_mirrored(Q) if self.triangular else Q, c, constant, h, names)
 
     def auto_method(self, task: Task) -> Method[Any]:
         return auto.choose(task)

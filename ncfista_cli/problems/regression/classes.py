@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.arrays import Array
-from ncfista_cli.data.names import listed
+from ncfista_cli.data.diagnostics import listed
 from ncfista_cli.errors import InputError
 
 # Of two labels, these words mark the outcome that is looked for, and its absence.

@@ -1,5 +1,6 @@
 """A regression's solution: how well it fits, and its predictions for new samples."""
 
+import contextlib
 import dataclasses
 import math
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.arrays import Array, Matrix
+from ncfista_cli.data.files.record import has_read
+from ncfista_cli.data.inputs import Inputs
+from ncfista_cli.data.samples.new_rows import Features, new_rows
 from ncfista_cli.drawing import Heat, Panel, entries
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.fitted import Fitted, Query, Table, Training
 from ncfista_cli.problems.regression.classes import decided, shown
-from ncfista_cli.problems.regression.features import Features
 from ncfista_cli.problems.regression.losses import Multinomial, Poisson, Tukey
 from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.problems.regression.separation import separation
@@ -55,22 +58,19 @@ class FittedRegression(Fitted):
         return separation(problem, problem.unpack(self.solution)) if may_run_away else []
 
     def _features(self, training: Training) -> Features:
-        """The first release stored no names, but its training data may still be at hand."""
-        features, record = Features.of(self.solution), training.records.get("problem.X")
-        if "target" in training.keys or record is None:
-            return features
-        inputs = training.inputs.aside()
-        try:
-            names = inputs.labelled_matrix(training.keys["X"], "problem.X").col_names
-        except InputError:
-            return features
-        is_same = names is not None and inputs.has_read(record)
-        return dataclasses.replace(features, names=np.asarray(names, dtype=str)) if is_same else features
+        features = Features(len(self.solution["z"]), self.solution.get("feature_names"))
+        if "target" not in training.keys and "problem.X" in training.records:
+            # The first release stored no names, but its training data may still be at hand.
+            inputs = Inputs(training.inputs.base, training.inputs.default_file)
+            with contextlib.suppress(InputError):
+                names = inputs.labelled_matrix(training.keys["X"], "problem.X").col_names
+                if names is not None and has_read(inputs, training.records["problem.X"]):
+                    features = dataclasses.replace(features, names=np.asarray(names, dtype=str))
+        stored = training.inputs.stored
+        return dataclasses.replace(features, schema=stored.get("problem.table") or stored.get("problem.X"))
 
     def predict(self, query: Query, training: Training) -> Table:
-        X = self._features(training).read(
-            query.inputs, query.data, "--data", training.records.get("problem.X")
-        )
+        X = new_rows(query.inputs, query.data, "--data", self._features(training))
         scores, loss = self._scores(X.values), training.keys["loss"]["type"]
         columns = {
             "row": np.arange(len(scores)) if X.row_names is None else X.row_names,

@@ -12,12 +12,15 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt,
 from ncfista_cli.core.method import Method, Task
 from ncfista_cli.core.settings import Settings
 from ncfista_cli.core.vectors import Vector
+from ncfista_cli.data.arrays.by_name import ByName
+from ncfista_cli.data.samples import training
+from ncfista_cli.data.schema import Declared
+from ncfista_cli.data.schema.migration import released_datasets
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.regression import auto, losses
-from ncfista_cli.problems.regression.features import ByFeature
 from ncfista_cli.problems.regression.fitted import FittedRegression
 from ncfista_cli.problems.regression.problem import Family, Model, Penalty, Regression
-from ncfista_cli.problems.regression.reading import Reader
+from ncfista_cli.problems.regression.samples import Samples
 from ncfista_cli.problems.regression.targets import classified, comparable
 from ncfista_cli.problems.spec import ConstrainableSpec, Starter
 from ncfista_cli.problems.tuner import Tuner
@@ -35,8 +38,8 @@ from ncfista_cli.specs.tuning import TuningSpec
 from ncfista_cli.specs.typed import ByType
 
 if TYPE_CHECKING:
+    from ncfista_cli.data.convert.contents import Arrays
     from ncfista_cli.data.inputs import Inputs
-    from ncfista_cli.data.written import Arrays
 
 _PENALTY = "problem.penalty"
 _DELTA = "The size of a residual, in the units of y, from which it counts as an outlier."
@@ -174,6 +177,19 @@ def _built(
     return Penalty(h, entrywise_form(h, size) or groupwise_form(h, size))
 
 
+def _weighted(data: training.Dataset) -> Samples:
+    if (weights := data.weights) is not None and weights.min() < 0.0:
+        raise InputError(f"problem.weights: the weight {weights.min():g} is negative")
+    if weights is not None and not weights.any():
+        raise InputError("problem.weights: all the weights are zero")
+    return Samples.weighted(data.X, data.y, weights)
+
+
+def _target(data: training.Dataset) -> str:
+    """As messages name it."""
+    return "problem.y" if data.target is None else f"the target {data.target.name!r}"
+
+
 class RegressionSpec(ConstrainableSpec):
     """The mean loss of Xz + intercept against y, plus a penalty on z."""
 
@@ -191,6 +207,10 @@ class RegressionSpec(ConstrainableSpec):
         None, description="a target for each sample: a number, or any label of a class"
     )
     exclude: list[ColumnName] = Field([], description="columns that are not features")
+    categories: list[ColumnName] = Field(
+        [], description="columns that are categories, whatever they look like"
+    )
+    numbers: list[ColumnName] = Field([], description="columns that are numbers, whatever their name or unit")
     weights: ArrayRef | None = Field(None, description="the samples' weights: a column's name, or an array")
     test: Annotated[Reference | TestArrays, Forms(_as_test, FileRef, TestArrays)] | None = Field(
         None, description="held-out samples, for the metrics alone: a table, or {X, y}"
@@ -221,8 +241,9 @@ class RegressionSpec(ConstrainableSpec):
             if data.get("weights") is not None:
                 raise ValueError("sample_weight is another name for weights; give one of them")
             data["weights"] = data.pop("sample_weight")
-        if isinstance(data.get("exclude"), str | int):
-            data["exclude"] = [data["exclude"]]
+        for key in ("exclude", "categories", "numbers"):
+            if isinstance(data.get(key), str | int):
+                data[key] = [data[key]]
         return data
 
     @model_validator(mode="after")
@@ -237,37 +258,48 @@ class RegressionSpec(ConstrainableSpec):
 
     def build(self, inputs: "Inputs") -> Regression:
         loss = self.loss.loss()
-        reader = Reader(inputs, loss.classifies, self.intercept, self.exclude, self.weights, self.impute)
-        data = reader.arrays(self.X, self.y) if self.target is None else reader.table(self.table, self.target)
-        samples, labels, test = data.samples, data.features.stored(), None
-        if isinstance(self.test, TestArrays):
-            test = reader.test_arrays(self.test.X, self.test.y, data)
-        elif self.test is not None:
-            test = reader.test_table(self.test, data)
+        data, test = self._data(inputs, loss.classifies)
+        samples, features, labels = _weighted(data), data.features, {}
+        if features.names is not None:
+            labels["feature_names"] = features.names
+        if features.schema is not None and features.schema.layout == "table":
+            labels |= released_datasets(features.schema)
         if self.positive is not None and (not loss.classifies or isinstance(loss, losses.Multinomial)):
             raise InputError(f"problem.positive: the {self.loss.type} loss has no positive class; remove it")
         if loss.classifies:
-            loss, y, labels["classes"] = classified(data, self.loss.type, loss, self.positive, inputs)
+            loss, y, labels["classes"] = classified(
+                samples.y, _target(data), self.loss.type, loss, self.positive, inputs
+            )
             samples = dataclasses.replace(samples, y=y)
             test = test and dataclasses.replace(test, y=comparable(test.y, labels["classes"], inputs))
         elif isinstance(loss, losses.Poisson) and (samples.y.min() < 0.0 or not samples.y.any()):
             found = f"the value {samples.y.min():g}" if samples.y.any() else "only zeros"
-            raise InputError(f"the poisson loss is for counts or rates, but {data.target} has {found}")
-        shape, arrays, family = (
-            (data.features.count, *samples.y.shape[1:]),
-            ByFeature(inputs, data.features),
-            None,
-        )
+            raise InputError(f"the poisson loss is for counts or rates, but {_target(data)} has {found}")
+        shape, family = (features.count, *samples.y.shape[1:]), None
+        arrays = ByName(inputs, features.names, "feature")
         if self.is_tuned:
             family = self._family(Remembered(arrays), shape)
         penalty = family(1.0) if family else _built(self.penalty, arrays, shape)
         far = np.arange(1.0, math.prod(shape) + 1).reshape(shape) * 1e12
         if self.standardize and penalty.entrywise is None and penalty.h.violation(far):
-            inputs.warn(
-                _PENALTY, ["with standardize, it constrains the standardised coefficients, and not z"]
+            inputs.about(_PENALTY).warn(
+                "with standardize, it constrains the standardised coefficients, and not z"
             )
         return Regression(
             Model(samples, loss, penalty, self.intercept, self.standardize, labels, test, family)
+        )
+
+    def _data(self, inputs: "Inputs", classifies: bool) -> tuple[training.Dataset, Samples | None]:
+        """For training, and for the test."""
+        columns = tuple(self.exclude), tuple(self.categories), tuple(self.numbers)
+        declared = Declared(self.target, None, *columns, classifies, self.intercept, self.impute)
+        data = training.training_data(
+            inputs, self.X if self.target is None else self.table, self.y, self.weights, declared
+        )
+        if isinstance(self.test, TestArrays):
+            return data, Samples(*training.test_arrays(inputs, self.test.X, self.test.y, data, classifies))
+        return data, None if self.test is None else Samples(
+            *training.test_table(inputs, self.test, data, classifies)
         )
 
     @property

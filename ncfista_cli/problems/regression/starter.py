@@ -5,18 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ncfista_cli.data.convert.contents import ArrayInfo, Arrays
+from ncfista_cli.data.diagnostics import listed
 from ncfista_cli.data.inputs import Inputs
-from ncfista_cli.data.names import listed
-from ncfista_cli.data.table import Column, Table
-from ncfista_cli.data.written import Arrays, Written
+from ncfista_cli.data.schema import MISSING_LEVEL, Column
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.regression.classes import ordered, shown
-from ncfista_cli.problems.regression.columns import labels_of, mirrors, rows_of
 from ncfista_cli.problems.spec import Evidence, Starter, main_matrix, named
 
 _KEY = "DATA"
 _TARGET_NAME = re.compile(r"(?i)y|target|outcome|response|label|class")
-_WEIGHTS_NAME = re.compile(r"(?i)(sample|case|survey)[\W_]?weights?")
 _CLASS_NAME = re.compile(r"(?i)(.*[\W_])?(class|label|type|category|group|species|cluster|digit)(e?s)?")
 _AMOUNT_NAME = re.compile(r"(?i)(.*[\W_])?(rating|score|stars|quality|age|years?|days)([\W_].*)?")
 _COUNT_NAME = re.compile(r"(?i)(.*[\W_])?(counts?|cnt|n|num|number|visits|claims|events)([\W_].*)?")
@@ -28,7 +26,7 @@ _MOST_NAMES = 40
 
 def starter(arrays: Arrays) -> Starter | None:
     tables = [array for array in arrays.values() if len(array.shape) == 2]
-    target, X = arrays.target, main_matrix(arrays)
+    X = main_matrix(arrays)
     if X is not None and (y := _vector_beside(X, arrays)) is not None:
         return _of_arrays(X, y, arrays.inputs)
     if not arrays.is_asked:
@@ -38,19 +36,15 @@ def starter(arrays: Arrays) -> Starter | None:
     faults = []
     for array in tables:
         try:
-            table = arrays.inputs.table(array.ref, _KEY)
-            column = table.column(target) if target else _guessed_target(table, array, arrays)
+            return _of_table(array, arrays)
         except InputError as error:
             faults.append(error)
-            arrays.inputs.forget(_KEY)
-            continue
-        return _of_table(array, table, column, arrays)
     if faults:
         raise faults[0]
     return None
 
 
-def _vector_beside(X: Written, arrays: Arrays) -> Written | None:
+def _vector_beside(X: ArrayInfo, arrays: Arrays) -> ArrayInfo | None:
     shapes = ((X.shape[0],), (X.shape[0], 1), (1, X.shape[0]))
     if arrays.target is not None:
         candidates = list(named(arrays, arrays.target.strip("/")).values())
@@ -60,15 +54,14 @@ def _vector_beside(X: Written, arrays: Arrays) -> Written | None:
     return next((y for y in candidates if y.shape in shapes), None)
 
 
-def _guessed_target(table: Table, array: Written, arrays: Arrays) -> Column:
-    found = [column for column in table.columns if _TARGET_NAME.fullmatch(column.name)]
+def _guessed_target(table: Any, array: ArrayInfo, arrays: Arrays) -> str:
+    names = [table.names[k] for k in table.selected(table.used)]
+    found = list(filter(_TARGET_NAME.fullmatch, names))
     if not arrays.is_asked and array.kind == "table":
-        found = found[:1] or [column for column in table.columns if column.role == "data"][-1:]
+        found = found[:1] or [column.name for column in table.source.found.converted.having("feature")[-1:]]
     if len(found) != 1:
-        raise InputError(
-            f"{table.name}: say with --target which column to predict: {listed(table.names, 30)}"
-        )
-    return table.column(found[0].name)
+        raise table.source.fault(f"say with --target which column to predict: {listed(names, 30)}")
+    return str(found[0])
 
 
 def _loss_for(y: Any, name: str) -> tuple[str, str]:
@@ -114,7 +107,7 @@ def _model(y: Any, name: str) -> tuple[dict[str, Any], dict[str, str]]:
     }
 
 
-def _of_arrays(X: Written, y: Written, inputs: Inputs) -> Starter:
+def _of_arrays(X: ArrayInfo, y: ArrayInfo, inputs: Inputs) -> Starter:
     keys, comments = _model(inputs.labelled_vector(y.ref, _KEY, allow_text=True).values, y.name)
     if X.kind != "dense":
         # Scaling would make much of the rarest features of counts or texts.
@@ -124,47 +117,48 @@ def _of_arrays(X: Written, y: Written, inputs: Inputs) -> Starter:
     )
 
 
-def _of_table(array: Written, table: Table, target: Column, arrays: Arrays) -> Starter:
-    y = labels_of(table, target, classifies=True)
-    has_target = y != "" if y.dtype.kind == "U" else ~np.isnan(y)
-    y, table = y[has_target], rows_of(table, np.flatnonzero(has_target))
-    model, comments = _model(y, target.name)
-    keys: dict[str, Any] = {"table": array, "target": target.name}
-    fates: dict[str, list[str]] = {}
-    excluded, holed, again = [], [], mirrors(table, y, [target.name])
-    for column in (column for column in table.columns if column.name != target.name):
-        gaps = np.isnan(column.values)
-        if column.role == "row names":
-            fate = "names of the rows"
-        elif why := _why_not_a_feature(column, again):
-            fate = f"left out, since {why}"
-            excluded.append(column.name)
-            if column.role in ("data", "unreadable"):
-                arrays.inputs.warn(_KEY, [f"{table.name}: left out {column.name!r}: {column.reason or why}"])
-        elif _WEIGHTS_NAME.fullmatch(column.name) and column.kind == "number" and column.values.min() >= 0.0:
-            fate, keys["weights"] = "weights of the rows", column.name
-        elif column.kind == "text":
-            fate = f"categories, against {column.levels[0]!r}: {listed(column.levels[1:], 5)}"
-            fate += " and a gap" * bool(gaps.any())
-        else:
-            fate = "numbers" if column.kind == "number" else "true or false, as 1 or 0"
-            holed += [column.name] * bool(gaps.any())
-        fates.setdefault(fate, []).append(column.name)
-    if all(fate.startswith(("left out", "names", "weights")) for fate in fates):
-        raise InputError(f"{table.name}: no column is left to be a feature, besides {target.name!r}")
-    keys |= ({"exclude": excluded} if excluded else {}) | ({"impute": True} if holed else {})
-    comments |= {"impute": f"the mean fills the gaps of {listed(holed, 5)}"}
+def _of_table(array: ArrayInfo, arrays: Arrays) -> Starter:
+    from ncfista_cli.data.infer.suggestion import suggested
+
+    table = arrays.table(array)
+    target = arrays.target or _guessed_target(table, array, arrays)
+    schema, y, with_gaps = suggested(table, target)
+    arrays.inputs.diagnostics += (diagnostic.under(_KEY) for diagnostic in table.source.diagnostics)
+    target = schema.having("target")[0].name
+    model, comments = _model(y, target)
+    features, others = schema.having("feature"), [c for c in schema.columns if c.role != "target"]
+    if not features:
+        raise table.source.fault(f"no column is left to be a feature, besides {target!r}")
+    read = set(table.selected(table.used))
+    # What the cells alone left in doubt is written down, where the user sees it and can change it.
+    lists = {
+        "exclude": [
+            c.name for c in others if c.role not in ("feature", "row names", "weights") and c.position in read
+        ],
+        "categories": [c.name for c in features if c.levels and all(level.isdecimal() for level in c.levels)],
+        "numbers": [c.name for c in schema.having("feature", "target") if c.units],
+    }
+    keys: dict[str, Any] = {"table": array, "target": target} | {
+        c.role: c.name for c in schema.having("weights")
+    }
+    keys |= {key: names for key, names in lists.items() if names} | ({"impute": True} if with_gaps else {})
+    comments |= {"impute": f"the mean fills the gaps of {listed(with_gaps, 5)}"}
     comments |= {"target": "a guess; name the column to predict"} if arrays.target is None else {}
+    fates: dict[str, list[str]] = {}
+    for column in others:
+        fates.setdefault(_fate(column), []).append(column.name)
     notes = [f"{len(y):,} rows with a target. The other columns:"]
     notes += [f"  {listed(names, _MOST_NAMES)}: {fate}" for fate, names in fates.items()]
-    return Starter(keys | model, Evidence.NAMES if table.has_header else Evidence.SHAPES, comments, notes)
+    return Starter(keys | model, Evidence.NAMES if table.header else Evidence.SHAPES, comments, notes)
 
 
-def _why_not_a_feature(column: Column, mirroring: list[str]) -> str:
-    if column.role != "data":
-        return column.reason.partition("; list it")[0].partition("; correct it")[0]
-    if column.name in mirroring:
-        return "it is the target in another form"
-    if column.kind != "text" and np.isinf(column.values).any():
-        return "it holds an infinite value"
-    return "most of it is missing" if column.kind != "text" and np.isnan(column.values).mean() > 0.5 else ""
+def _fate(column: Column) -> str:
+    if column.role != "feature":
+        fates = {"row names": "names of the rows", "weights": "weights of the rows"}
+        return fates.get(column.role, f"left out, since {column.reason}")
+    if column.type == "category":
+        first, *others = (level for level in column.levels if level != MISSING_LEVEL)
+        gap = " and a gap" if MISSING_LEVEL in column.levels else ""
+        return f"categories, against {first!r}: {listed(others, 5)}{gap}"
+    fates = {"boolean": "true or false, as 1 or 0", "date": "dates, as days from 1970"}
+    return fates.get(column.type, f"numbers, in {column.units[0]!r}" if column.units else "numbers")

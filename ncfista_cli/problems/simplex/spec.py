@@ -7,6 +7,7 @@ from pydantic import Field
 
 from ncfista_cli.arrays import Array, Matrix, densified, describe, is_sparse
 from ncfista_cli.core.method import Method, Task
+from ncfista_cli.data.arrays.by_name import ByName
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.simplex import auto
 from ncfista_cli.problems.simplex.problem import QpSimplex
@@ -16,8 +17,8 @@ from ncfista_cli.problems.spec import ProblemSpec, Starter, named, require_shape
 from ncfista_cli.specs.references import ArrayRef
 
 if TYPE_CHECKING:
+    from ncfista_cli.data.convert.contents import ArrayInfo, Arrays
     from ncfista_cli.data.inputs import Inputs
-    from ncfista_cli.data.written import Arrays, Written
 
 
 class SignedSquaresSpec(ProblemSpec):
@@ -29,21 +30,23 @@ class SignedSquaresSpec(ProblemSpec):
     alpha2: ArrayRef = Field(description="the weight of the convex term, at least 0")
 
     @classmethod
-    def _starter(cls, arrays: "dict[str, Written]", is_stack: bool) -> Starter | None:
+    def _starter(cls, arrays: "dict[str, ArrayInfo]", is_stack: bool) -> Starter | None:
         if not arrays.keys() >= {"A", "b", "B", "D"} or (len(arrays["A"].shape) == 3) != is_stack:
             return None
         weights: dict[str, Any] = {"alpha1": 1, "alpha2": 1, **named(arrays, "alpha1", "alpha2")}
         return Starter(named(arrays, *"AbBD") | weights)
 
-    def squares(self, inputs: "Inputs", A: Matrix, B: Matrix) -> SignedSquares:
+    def squares(self, inputs: "Inputs", A: Matrix, B: Matrix, rows: tuple[Any, Any]) -> SignedSquares:
+        """`rows` are the names of the rows of A and of B, or None."""
         if A.shape[1] != B.shape[1]:
             raise InputError(
                 f"problem.A ({describe(A.shape)}) and problem.B ({describe(B.shape)}) must have the same "
                 "number of columns; if one is stored transposed, add `transpose: true` to its reference"
             )
-        b = inputs.vector(self.b, "problem.b")
+        b = inputs.aligned(inputs.labelled_vector(self.b, "problem.b"), "problem.b", rows[0], "row").values
         require_shape("problem.b", b.shape, A.shape[:1], f"problem.A has {A.shape[0]} rows")
-        B, diagonal = _scaled(inputs.array(self.D, "problem.D"), B)
+        D = ByName(inputs, rows[1], "row").ordered(inputs.labelled_array(self.D, "problem.D"), "problem.D")
+        B, diagonal = _scaled(D.values, B)
         weights = {key: inputs.scalar(getattr(self, key), f"problem.{key}") for key in ("alpha1", "alpha2")}
         for key, weight in weights.items():
             if weight < 0.0:
@@ -70,8 +73,12 @@ class QpSimplexSpec(SignedSquaresSpec):
     """α₂/2 ‖Az − b‖² − α₁/2 ‖DBz‖² on the unit simplex."""
 
     def build(self, inputs: "Inputs") -> QpSimplex:
-        A, B = inputs.matrix(self.A, "problem.A"), inputs.matrix(self.B, "problem.B")
-        return QpSimplex(self.squares(inputs, A, B))
+        A, B = inputs.labelled_matrix(self.A, "problem.A"), inputs.labelled_matrix(self.B, "problem.B")
+        names = B.col_names if A.col_names is None else A.col_names
+        B = inputs.aligned(B, "problem.B", names, "variable", axis=1)
+        problem = QpSimplex(self.squares(inputs, A.values, B.values, (A.row_names, B.row_names)))
+        problem.names = names
+        return problem
 
     def auto_method(self, task: Task) -> Method[Any]:
         return auto.choose(task)

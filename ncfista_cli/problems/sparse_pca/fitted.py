@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.arrays import inner, is_sparse, norm
+from ncfista_cli.data.samples.new_rows import Features, new_rows
 from ncfista_cli.drawing import Heat, Panel
 from ncfista_cli.errors import InputError
-from ncfista_cli.problems.fitted import Fitted, Query, Table, Training, component_names, new_rows
+from ncfista_cli.problems.fitted import Fitted, Query, Table, Training, component_names
 from ncfista_cli.problems.sparse_pca.problem import SparsePca
 
 
@@ -38,7 +39,12 @@ class FittedSparsePca(Fitted):
         if "mean" not in self.solution:
             raise InputError("scores need the mean of the samples; solve with `X` in place of `covariance`")
         mean, names = self.solution["mean"], self.solution.get("feature_names")
-        new = new_rows(query, training, names, len(mean), allow_missing=False)
+        new = new_rows(
+            query.inputs,
+            query.data,
+            "--data",
+            Features(len(mean), names, training.inputs.stored.get("problem.X")),
+        )
         X, axes = new.values, (self.solution["components"] / self.solution.get("scale", 1.0)).T
         scores = X @ axes - mean @ axes if is_sparse(X) else (X - mean) @ axes
         return Table.of_matrix(scores, new.row_names, component_names(axes.shape[1]))

@@ -22,8 +22,8 @@ from ncfista_cli.specs.registry import Registry
 from ncfista_cli.specs.typed import ByType
 
 if TYPE_CHECKING:
+    from ncfista_cli.data.convert.contents import Arrays
     from ncfista_cli.data.inputs import Inputs
-    from ncfista_cli.data.written import Arrays
 
 
 # The default smoothing, as a share of the mean diagonal entry of Z.
@@ -105,6 +105,8 @@ class SparsePcaSpec(ProblemSpec):
             features["mean"], covariance = _moments(table.values, "problem.X")
         else:
             table = inputs.labelled_matrix(self.covariance, "problem.covariance")
+            if table.values.shape[0] == table.values.shape[1] and table.col_names is not None:
+                table = inputs.aligned(table, "problem.covariance", table.col_names, "feature")
             covariance = densified(table.values)
         if table.col_names is not None:
             features["feature_names"] = table.col_names

@@ -16,8 +16,8 @@ from ncfista_cli.problems.spectraplex.fitted import FittedSpectraplex
 from ncfista_cli.problems.spectraplex.problem import QpSpectraplex, symmetric_rows
 
 if TYPE_CHECKING:
+    from ncfista_cli.data.convert.contents import Arrays
     from ncfista_cli.data.inputs import Inputs
-    from ncfista_cli.data.written import Arrays
 
 
 def _flattened(stack: Matrix, key: str) -> Matrix:
@@ -38,9 +38,9 @@ class QpSpectraplexSpec(SignedSquaresSpec):
     fitted_class = FittedSpectraplex
 
     def build(self, inputs: "Inputs") -> QpSpectraplex:
-        A = _flattened(inputs.array(self.A, "problem.A"), "problem.A")
-        B = _flattened(inputs.array(self.B, "problem.B"), "problem.B")
-        return QpSpectraplex(self.squares(inputs, A, B))
+        A, B = inputs.labelled_array(self.A, "problem.A"), inputs.labelled_array(self.B, "problem.B")
+        stacks = _flattened(A.values, "problem.A"), _flattened(B.values, "problem.B")
+        return QpSpectraplex(self.squares(inputs, *stacks, (A.row_names, B.row_names)))
 
     def auto_method(self, task: Task) -> Method[Any]:
         return auto.choose(task)

@@ -1,5 +1,6 @@
 """The keys of an h that differs from block to block."""
 
+import math
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -35,9 +36,11 @@ class ProductSpec(RegularizerSpec):
     blocks: list[BlockSpec] = Field(min_length=1, description="The blocks in order, each {size or shape, h}.")
 
     def create(self, inputs: ArrayReader, key: str, shape: tuple[int, ...]) -> prox.Regularizer:
-        return prox.Product(
-            [
-                (block.extent, block.h.build(inputs, f"{key}.blocks.{index}.h", block.extent))
-                for index, block in enumerate(self.blocks)
-            ]
-        )
+        blocks, start = [], 0
+        for index, block in enumerate(self.blocks):
+            stop = start + math.prod(block.extent)
+            # A reader that goes by the variables' names must know which are the block's.
+            own = inputs.within(start, stop) if hasattr(inputs, "within") else inputs
+            blocks.append((block.extent, block.h.build(own, f"{key}.blocks.{index}.h", block.extent)))
+            start = stop
+        return prox.Product(blocks)

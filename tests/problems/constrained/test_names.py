@@ -62,7 +62,7 @@ def test_names_that_do_not_match_are_never_passed_over(tmp_path):
         solved(tmp_path, regression(tmp_path, ["iron", "oil", "gas"]))
     result = solved(tmp_path, regression(tmp_path, ["a", "b", "c"]))
     assert result.x[0] == pytest.approx(7)
-    assert "the order decides" in result.warnings[0]
+    assert "the order decides" in result.warnings[-1]
 
 
 def test_further_rows_follow_the_variables_of_a_model(tmp_path):

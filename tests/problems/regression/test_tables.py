@@ -4,12 +4,12 @@ import csv
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from sklearn import datasets, linear_model
 
 from ncfista_cli import solve_file
-from ncfista_cli.data.inputs import Inputs
 from ncfista_cli.runs.instance import load_instance
 from ncfista_cli.store.tables import write_table
 from tests.support import cli, read_arrays, read_log
@@ -70,10 +70,10 @@ def test_names_travel_from_a_table_to_the_exported_answer(write, tmp_path, suffi
     write(f"t.{suffix}", name=NAMES, age=AGE, outcome=OUTCOME, **{"=dose": DOSE}, site=SITE)
     assert_fit(run(table=f"t.{suffix}", target="outcome"), peer := lasso(ENCODED))
     assert cli("export", "out", "-o", f"c.{suffix}").code == 0
-    table = Inputs(tmp_path).table(f"c.{suffix}", "c", text=["feature"])
+    table = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet}[suffix](f"c.{suffix}")
     dose = "'=dose" if suffix == "csv" else "=dose"
-    assert table.column("feature").texts() == ["(intercept)", "age", dose, "site=b", "site=c"]
-    np.testing.assert_allclose(table.column("coefficient").values, [peer.intercept_, *peer.coef_], atol=1e-5)
+    assert table.feature.tolist() == ["(intercept)", "age", dose, "site=b", "site=c"]
+    np.testing.assert_allclose(table.coefficient, [peer.intercept_, *peer.coef_], atol=1e-5)
 
 
 @pytest.mark.parametrize("by_table", [False, True])

@@ -1,0 +1,1 @@
+"""Arrays with names, sparse matrices and observed entries, and the checks on them."""

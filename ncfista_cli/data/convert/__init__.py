@@ -1,0 +1,1 @@
+"""What files hold, for `init`, and their conversion to HDF5."""

@@ -1,0 +1,1 @@
+"""Applies a schema to a table, and guesses nothing. `tables.py` is its entrance."""

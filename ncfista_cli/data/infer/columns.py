@@ -1,0 +1,150 @@
+"""The columns of a table of several types: the guesses, the user's keys on top, and what is said of both."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from ncfista_cli.data.align import find, near_twins, twins_warning
+from ncfista_cli.data.arrays.checks import MISSING_CODES, warn_of_missing_code
+from ncfista_cli.data.diagnostics import Remedy, listed
+from ncfista_cli.data.encode.columns import numbers_of
+from ncfista_cli.data.infer.roles import Guess, guess_columns, row_names_among
+from ncfista_cli.data.infer.totals import total_columns, warn_of_a_row_of_sums
+from ncfista_cli.data.infer.types import Wanted
+from ncfista_cli.data.schema import Column, Declared, Notation
+from ncfista_cli.data.tables.table import Table
+from ncfista_cli.errors import suggestion
+
+# The years 2010 to 2035 as a spreadsheet counts their days, and 1900 to 2099 written as in 20240131.
+_DATES_AS_NUMBERS = ((40179, 49674), (19000101, 20991231))
+
+
+def infer_columns(table: Table, declared: Declared, lenient: bool) -> tuple[list[Column], Notation]:
+    """With `lenient`, a column that cannot be read is left out with a warning, and not refused."""
+    positions, source = table.selected(table.used), table.source
+    excluded, categories, numbers, target, weights = (
+        _positions(table, declared, key) for key in ("exclude", "categories", "numbers", "target", "weights")
+    )
+    if both := categories & numbers:
+        raise source.fault(f"the column {table.names[both.pop()]!r} is listed as categories and as numbers")
+    # Weights, and a target that is not classes, are amounts however the file stores them.
+    amounts = weights if declared.classifies else weights | target
+    wanted: dict[int, Wanted] = dict.fromkeys(target - amounts, "classes")
+    wanted |= dict.fromkeys((table.categorical - amounts) | categories, "category")
+    wanted |= dict.fromkeys(numbers, "number")
+    chosen = categories | numbers | amounts | set(positions if source.options.columns else ())
+    guesses, notation = guess_columns(
+        table, [*table.index_columns, table.used.start, *positions], wanted, chosen
+    )
+
+    candidates = [guess for k, guess in guesses.items() if k not in target | weights | categories | numbers]
+    labels = list(table.index_columns) or row_names_among(table, candidates)
+    used = [guesses[k] for k in positions if k not in labels or k in chosen | target]
+    columns = [replace(guesses[k].column, role="row names", reason="it names the rows") for k in labels]
+    for k in set(labels) & set(positions) - excluded - chosen - target:
+        _tell_of_row_names(table, guesses[k])
+
+    if not source.options.columns:
+        _mark_totals(table, used, notation)
+    for guess in used:
+        if guess.column.position in excluded - target - weights:
+            guess.becomes("excluded", "`exclude` lists it")
+        elif guess.column.position in target:
+            guess.becomes("target", "`target` names it")
+        elif guess.column.position in weights:
+            guess.becomes("weights", "`weights` names it")
+    _tell(table, used, notation, lenient)
+    columns += (guess.column for guess in used)
+    unread = sorted(set(table.used) - set(positions) - set(labels))
+    return columns + [
+        Column(table.names[k], k, "excluded", "the reference leaves it out") for k in unread
+    ], notation
+
+
+def _positions(table: Table, declared: Declared, key: str) -> set[int]:
+    """Of the columns that a key names."""
+    given, positions = getattr(declared, key) or (), set()
+    offered = set(table.used if key == "exclude" else table.selected(table.used)) if given else set()
+    for name in [given] if isinstance(given, str) else given:
+        found = [k for k in find(name, table.names) if k in offered]
+        if not found or (len(found) > 1 and key != "exclude"):
+            hint = (
+                "rename one" if found else suggestion(name, [table.names[k] for k in sorted(offered)[:200]])
+            )
+            fault = table.source.fault(f"has {len(found) or 'no'} columns named {name!r}; {hint}")
+            raise fault if table.source.purpose == "any" else fault.changed(key=f"problem.{key}")
+        positions.update(found)
+    return positions
+
+
+def _mark_totals(table: Table, guesses: list[Guess], notation: Notation) -> None:
+    numeric = {
+        g.column.position: g
+        for g in guesses
+        if g.column.type == "number" and g.column.role in ("feature", "constant")
+    }
+    columns = [guess.column for guess in numeric.values()]
+    warn_of_a_row_of_sums(table, columns, notation)
+    for guess in (numeric[column.position] for column in total_columns(table, columns, notation)):
+        if not guess.is_chosen and guess.summary.high > 0:
+            guess.becomes("total", "it sums up the columns next to it")
+
+
+def _key_that_keeps(guess: Guess) -> str:
+    is_text = guess.column.type in ("text", "category") and guess.contents.dates != "iso"
+    return "categories" if is_text else "numbers"
+
+
+def _tell_of_row_names(table: Table, guess: Guess) -> None:
+    source, column = table.source, guess.column
+    remedy = Remedy("{} makes it a feature", (_key_that_keeps(guess), [column.name]))
+    if column.position not in table.index_columns:
+        if column.type == "number":
+            source.warn(f"the column {column.name!r} names the rows", remedy)
+        else:
+            source.note(f"the column {column.name!r} names the rows")
+    elif table.index_width and column.role == "feature" and table.header and table.header[column.position]:
+        source.warn(f"the column {column.name!r} is stored as the index, so it only names the rows", remedy)
+
+
+def _tell(table: Table, guesses: Collection[Guess], notation: Notation, lenient: bool) -> None:
+    """Every guess that could matter, with the key that overrides it."""
+    source, left_out, features = table.source, dict[tuple[str, str], list[str]](), set()
+    for guess in guesses:
+        column, fault = guess.column, guess.contents.fault
+        if fault and column.role == "unreadable" and lenient:
+            source.diagnostics.append(replace(fault.diagnostic, kind="warning"))
+        elif fault and column.role in ("unreadable", "target", "weights"):
+            raise fault
+        elif column.role in ("feature", "target", "weights"):
+            _tell_of_doubts(table, guess, notation)
+        elif column.role != "excluded" and not lenient:
+            key = "" if column.role in ("empty", "constant") else _key_that_keeps(guess)
+            left_out.setdefault((column.reason, key), []).append(column.name)
+        if column.role == "feature":
+            if column.name in features:
+                raise source.fault(f"has several columns named {column.name!r}; rename one")
+            features.add(column.name)
+    for (reason, key), names in left_out.items():
+        source.warn(
+            f"left out {listed(names)}: {reason}", Remedy("{} keeps it", (key, names[:8])) if key else None
+        )
+
+
+def _tell_of_doubts(table: Table, guess: Guess, notation: Notation) -> None:
+    source, column, summary = table.source, guess.column, guess.summary
+    for doubt in guess.contents.doubts:
+        source.warn(*doubt)
+    if (
+        column.type == "category"
+        and column.role == "feature"
+        and (twins := near_twins(sorted(guess.contents.levels)))
+    ):
+        source.warn(twins_warning(twins, f"levels of {column.name!r}"))
+    if column.type == "number" and any(
+        abs(round(end, 3)) in MISSING_CODES for end in (summary.low, summary.high)
+    ):
+        warn_of_missing_code(numbers_of(table, column, notation), source, column.name)
+    is_in_range = any(first <= summary.low <= summary.high <= last for first, last in _DATES_AS_NUMBERS)
+    if is_in_range and column.type == "number" and guess.is_whole and not guess.is_chosen:
+        remedy = Remedy("{} confirms it", ("numbers", [column.name]))
+        source.warn(f"the column {column.name!r} is read as numbers, but may hold dates", remedy)

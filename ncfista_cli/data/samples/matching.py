@@ -1,0 +1,33 @@
+"""Targets and weights that come from files of their own, beside the rows and the columns of X."""
+
+from typing import Any
+
+import numpy as np
+
+from ncfista_cli.arrays import Indices
+from ncfista_cli.data.align import align
+from ncfista_cli.data.arrays.labelled import Labelled
+from ncfista_cli.data.diagnostics import Diagnostic, Reporter
+
+
+def matched(
+    names: Any, count: int, rows_key: str, vectors: dict[str, Labelled], diagnostics: list[Diagnostic]
+) -> tuple[dict[str, Any], dict[str, Indices]]:
+    """By key: each vector in the order of the rows with these names, and the order of any that moved."""
+    values, orders = {}, {}
+    for key, vector in vectors.items():
+        about = Reporter(diagnostics=diagnostics, key=key)
+        order = align(names, vector.row_labels, "row", about, strict=True)
+        if order is not None and not np.array_equal(order, np.arange(len(vector.values))):
+            about.note(f"its rows are matched by name with those of {rows_key}")
+            vector, orders[key] = vector.take(order, 0), order
+        if len(vector.values) != count:
+            raise about.fault(f"has {len(vector.values):,} entries, but {rows_key} has {count:,} rows")
+        values[key], names = vector.values, vector.row_names if names is None else names
+    return values, orders
+
+
+def is_column(vector: Labelled, origin: str | None, name: str, position: int) -> bool:
+    """Whether the vector has this column's name, or was read from its place in its file."""
+    has_name = vector.col_names is not None and str(vector.col_names[0]) == name
+    return has_name or (origin is not None and vector.origin == origin and vector.positions == [position])

@@ -1,0 +1,85 @@
+"""Rows that a trained model is applied to, read as its training data were."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ncfista_cli.data import load
+from ncfista_cli.data.align import share_a_name
+from ncfista_cli.data.arrays.checks import check_entries
+from ncfista_cli.data.arrays.labelled import Labelled, Rows
+from ncfista_cli.data.diagnostics import Remedy, listed
+from ncfista_cli.data.files.source import Source
+from ncfista_cli.data.inputs import Inputs
+from ncfista_cli.data.schema import Column, Schema
+from ncfista_cli.specs.references import as_reference
+
+
+@dataclass(frozen=True)
+class Features:
+    """What a model was trained on. An array may have neither names nor a schema."""
+
+    count: int
+    names: Any = None
+    schema: Schema | None = None
+
+    def as_schema(self) -> Schema:
+        """By which to find them in a table, even if training read none."""
+        schema = self.schema or Schema("array")
+        if schema.having("feature") and not schema.is_transposed:
+            return replace(schema, columns=schema.final_columns())
+        names = map(str, range(1, self.count + 1) if self.names is None else self.names)
+        columns = tuple(Column(name, k, "feature", "it was one in training") for k, name in enumerate(names))
+        return Schema(
+            "matrix", columns, schema.notation, self.names is not None, first_index=schema.first_index
+        )
+
+
+def new_rows(inputs: Inputs, ref: Any, key: str, features: Features, allow_missing: bool = False) -> Labelled:
+    """With one row for each that is given, and the columns in the order of training."""
+    schema = features.as_schema() if features.names is not None else features.schema
+    columns = schema.having("feature") if schema else []
+    has_fills = any(column.fill is not None for column in columns)
+    needs_encoding = has_fills or any(column.levels for column in columns)
+
+    def build(source: Source) -> Rows | Labelled:
+        content, options = load.read(source), source.options
+        is_array = not load.is_table(content) or options.transpose or options.layout == "ratings"
+        # An array that is spelt out lists the features themselves.
+        if is_array and (source.inline is not None or not needs_encoding):
+            found = load.floats(source, content)
+            check_entries(found.values, source, allow_nan=allow_missing)
+            return found
+        from ncfista_cli.data.samples.from_table import later_rows
+
+        table = load.table(source, content)
+        table = table if allow_missing or has_fills else table.without_padding()
+        return later_rows(table, features.as_schema(), allow_missing)
+
+    request = "new rows", allow_missing, str(features.schema)
+    found = inputs.load([as_reference(ref)], key, "masked", build, request, like=schema, width=features.count)
+    return found.X if isinstance(found, Rows) else _in_order(inputs, found, key, features)
+
+
+def _in_order(inputs: Inputs, X: Labelled, key: str, features: Features) -> Labelled:
+    about, names = inputs.about(key), features.names
+    if X.values.ndim == 1:
+        X = Labelled(X.values.reshape(-1, 1), X.row_names, X.col_names)
+        X = X if features.count == 1 else X.transposed()
+    if X.values.ndim == 2:
+        if (
+            X.col_names is not None
+            and share_a_name(names, X.row_names)
+            and not share_a_name(names, X.col_names)
+        ):
+            raise about.fault(
+                "its rows are the columns of training", None, Remedy("add {}", ("transpose", True))
+            )
+        X = inputs.aligned(X, key, names, "column", axis=1, strict=True)
+    if X.values.ndim != 2 or X.values.shape[1] != features.count:
+        raise about.fault(
+            f"has shape {list(X.values.shape)}, but the model has {features.count:,} features; "
+            "give a row a sample, with the columns of training and no others"
+        )
+    if names is not None and X.col_names is None:
+        about.warn(f"the columns have no names, and are taken to be {listed(list(names))}, in this order")
+    return X

@@ -1,0 +1,163 @@
+"""A regression's training and test data, from one table or from arrays whose rows are matched by name."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Matrix, dense_columns
+from ncfista_cli.data import load
+from ncfista_cli.data.align import find
+from ncfista_cli.data.arrays.checks import as_matrix, check_entries
+from ncfista_cli.data.arrays.labelled import Labelled, Rows
+from ncfista_cli.data.diagnostics import Remedy, TextCellError
+from ncfista_cli.data.files.locate import is_reference
+from ncfista_cli.data.files.source import Purpose, Source
+from ncfista_cli.data.inputs import Inputs
+from ncfista_cli.data.samples.leakage import warn_of_exact_fit
+from ncfista_cli.data.samples.matching import is_column, matched
+from ncfista_cli.data.samples.new_rows import Features, new_rows
+from ncfista_cli.data.schema import Column, Declared, Role, Schema
+from ncfista_cli.errors import InputError, suggestion
+from ncfista_cli.linalg.spread import kept
+from ncfista_cli.specs.references import as_reference
+
+_X, _Y, _TABLE, _WEIGHTS, _TEST = (f"problem.{key}" for key in ("X", "y", "table", "weights", "test"))
+
+
+@dataclass(frozen=True)
+class Dataset:
+    X: Matrix
+    # Numbers or text, as it was given.
+    y: Any
+    weights: Array | None
+    features: Features
+    # The target's column, if it has a name.
+    target: Column | None
+
+
+def training_data(inputs: Inputs, ref: Any, y_ref: Any, weights_ref: Any, declared: Declared) -> Dataset:
+    """`ref` is the table with the target that is declared, or else X."""
+    key, vectors = _X if declared.target is None else _TABLE, {}
+    if y_ref is not None:
+        vectors[_Y] = _targets(inputs, y_ref, _Y, declared.classifies)
+    if isinstance(weights_ref, str) and not is_reference(weights_ref, inputs.base, inputs.default_file):
+        declared = replace(declared, weights=weights_ref)
+    elif weights_ref is not None:
+        vectors[_WEIGHTS] = inputs.labelled_vector(weights_ref, _WEIGHTS)
+    # X is read by its columns' types only if it must be, so that a column of ones stays a feature.
+    is_typed = any(
+        (declared.target, declared.weights, declared.impute, declared.categories, declared.numbers)
+    )
+
+    def build(source: Source) -> Rows | Labelled:
+        content = load.read(source)
+        if is_typed or load.needs_types(content):
+            from ncfista_cli.data.samples.from_table import training_rows
+
+            return training_rows(load.table(source, content), declared, vectors)
+        X = load.floats(source, content)
+        check_entries(as_matrix(X.values, source), source)
+        return X
+
+    purpose: Purpose = "table" if is_typed else "array"
+    request = (
+        declared,
+        *((inputs.digests[k].sha256, inputs.digests[k].names, v.origin) for k, v in vectors.items()),
+    )
+    rows = inputs.load([as_reference(ref)], key, purpose, build, request)
+    if isinstance(rows, Labelled):
+        given, orders = matched(rows.row_labels, rows.values.shape[0], key, vectors, inputs.diagnostics)
+        X = _without_others(inputs, rows, vectors, declared)
+        rows = Rows(X, inputs.digests[key], given[_Y], given.get(_WEIGHTS), orders)
+    for other, order in rows.orders.items():
+        inputs.note_order(other, order)
+    X, schema = rows.X, inputs.schemas.get(key)
+    features = Features(X.values.shape[1], None if X.col_names is None else X.col_names.astype(str), schema)
+    warn_of_exact_fit(X.values, rows.y, features.names, inputs.about(key))
+    target = schema.having("target")[0] if schema and declared.target else _as_column(vectors[_Y])
+    return Dataset(X.values, rows.y, rows.weights, features, target)
+
+
+def _as_column(y: Labelled) -> Column | None:
+    if y.col_names is None:
+        return None
+    column = Column(str(y.col_names[0]), 0, "target", "it has the name of y")
+    return replace(column, type="category") if y.values.dtype.kind == "U" else column
+
+
+def test_table(inputs: Inputs, ref: Any, training: Dataset, classifies: bool) -> tuple[Matrix, Any]:
+    from ncfista_cli.data.samples.from_table import later_rows
+
+    if (target := training.target) is None or training.features.names is None:
+        raise InputError(f"{_TEST}: the training data have no column names, so give {{X: ..., y: ...}}")
+    like = training.features.as_schema()
+    like = replace(
+        like, columns=(*(c for c in like.columns if c.name != target.name or c.role == "feature"), target)
+    )
+
+    def build(source: Source) -> Rows:
+        return later_rows(load.table(source), like, classifies=classifies)
+
+    rows = inputs.load([as_reference(ref)], _TEST, "table", build, classifies, like=like)
+    return rows.X.values, rows.y
+
+
+def test_arrays(
+    inputs: Inputs, X_ref: Any, y_ref: Any, training: Dataset, classifies: bool
+) -> tuple[Matrix, Any]:
+    X, key = new_rows(inputs, X_ref, f"{_TEST}.X", training.features), f"{_TEST}.y"
+    y = _targets(inputs, y_ref, key, classifies, like=inputs.schemas.get(_Y) or training.features.schema)
+    given, orders = matched(X.row_labels, X.values.shape[0], f"{_TEST}.X", {key: y}, inputs.diagnostics)
+    for order in orders.values():
+        inputs.note_order(key, order)
+    return X.values, given[key]
+
+
+def _targets(inputs: Inputs, ref: Any, key: str, classifies: bool, like: Schema | None = None) -> Labelled:
+    try:
+        return inputs.labelled_vector(ref, key, allow_text=classifies, like=like)
+    except TextCellError as error:
+        remedy = Remedy(
+            "correct it, list it in {}, or if these are classes, choose the loss logistic", "missing"
+        )
+        raise (error if classifies else error.changed(remedy=remedy)) from None
+
+
+def _without_others(
+    inputs: Inputs, X: Labelled, vectors: dict[str, Labelled], declared: Declared
+) -> Labelled:
+    """A matrix less the columns that are excluded, or are the target or the weights."""
+    about, width, schema = inputs.about(_X), X.values.shape[1], inputs.schemas.get(_X)
+    if (
+        not declared.exclude
+        and X.col_names is None
+        and not any(v.origin == X.origin for v in vectors.values())
+    ):
+        return X
+    names = [str(name) for name in (range(1, width + 1) if X.col_names is None else X.col_names)]
+    roles: dict[int, Role] = {}
+    for name in declared.exclude:
+        if not (found := find(name, names)) and not (schema and find(name, [c.name for c in schema.columns])):
+            raise InputError(f"problem.exclude: {_X} has no column {name!r}; {suggestion(name, names[:200])}")
+        roles |= dict.fromkeys(found, "excluded")
+    positions = X.positions or range(width)
+    for key, vector in vectors.items():
+        for k in (
+            k for k in range(width) if k not in roles and is_column(vector, X.origin, names[k], positions[k])
+        ):
+            # In sorted order, since two files may list the rows differently.
+            if np.array_equal(
+                np.sort(dense_columns(X.values, np.array([k])), axis=None), np.sort(vector.values)
+            ):
+                about.warn(f"left out the column {names[k]!r}, which is {key}")
+                roles[k] = "target" if key == _Y else "weights"
+    if not roles:
+        return X
+    if len(roles) == width:
+        raise about.fault("no column is left to be a feature, besides the target")
+    if schema is not None:
+        inputs.schemas[_X] = replace(schema, taken_out={str(positions[k]): role for k, role in roles.items()})
+    inputs.note_order(_X, others := np.delete(np.arange(width), list(roles)))
+    X = X.take(others, axis=1)
+    return replace(X, values=kept(X.values))
