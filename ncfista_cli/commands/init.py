@@ -30,7 +30,8 @@ def init(
     load_plugins(plugins or [])
     if "target" not in PROBLEMS[problem_type].model_fields and target is not None:
         raise InputError(f"--target: {problem_type} has no target; leave it out")
-    arrays = Arrays(contents(parse_reference("DATA", data)), Inputs(Path()), target, is_asked=True)
+    found = contents(parse_reference("DATA", data), PROBLEMS[problem_type].reads_tables)
+    arrays = Arrays(found, Inputs(Path()), target, is_asked=True)
     text = starter_of_type(problem_type, arrays)
     warn(arrays.inputs.warnings)
     show(*text.splitlines())

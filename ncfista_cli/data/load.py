@@ -170,7 +170,7 @@ def _ids(source: Source) -> Any:
     from ncfista_cli.data.encode.tables import id_vector
     from ncfista_cli.data.infer.matrix import number_columns
 
-    content = content.without(content.empty_rows())
+    content = content.without(content.empty_rows)
     return id_vector(content, number_columns(content) if content.header else content.selected(content.used))
 
 

@@ -59,6 +59,9 @@ class ProblemSpec(Spec):
     # The keys whose rows can be spread over workers.
     spread_keys: ClassVar[tuple[str, ...]] = ()
 
+    # Whether it takes tables whose columns have several types.
+    reads_tables: ClassVar[bool] = False
+
     type: str
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """What some files hold, in outline, from which a problem type suggests its keys."""
 
+import contextlib
 import os
 import re
 from collections.abc import Iterator
@@ -82,8 +83,11 @@ def stem(path: Path) -> str:
     return re.sub(r"[^\w-]+", "_", name).strip("_") or "data"
 
 
-def contents(reference: Reference) -> list[ArrayInfo]:
-    """The arrays that a conversion would write, each with a reference to where it is now."""
+def contents(reference: Reference, as_tables: bool) -> list[ArrayInfo]:
+    """The arrays that a conversion would write, each with a reference to where it is now.
+
+    With `as_tables`, no attempt is made to read a table as a matrix or as ratings.
+    """
     if (whole := source_of(reference, Path(), None)).inline is not None:
         raise InputError("the data must be in a file")
     written = reference.file if isinstance(reference, FileRef) else str(reference)
@@ -91,7 +95,7 @@ def contents(reference: Reference) -> list[ArrayInfo]:
     found, faults = [], []
     for inside, source in arrays_of(whole):
         try:
-            array = _described(inside or stem(source.path), source.afresh())
+            array = _described(inside or stem(source.path), source.afresh(), as_tables)
         except NotNumericError as error:
             faults.append(error)
             continue
@@ -101,16 +105,16 @@ def contents(reference: Reference) -> list[ArrayInfo]:
     return found
 
 
-def _described(name: str, source: Source) -> ArrayInfo:
+def _described(name: str, source: Source, as_tables: bool) -> ArrayInfo:
     content = load.read(source)
     cells: Any = content if load.is_table(content) else None
-    if cells is not None:
-        try:
+    if cells is not None and not as_tables:
+        # What is no matrix, or could be read in two ways, may still be a table.
+        with contextlib.suppress(InputError):
             trial = source.afresh()
             content = load.decoded(trial, replace(cells, source=trial))
-        except InputError:
-            # What is no matrix, or could be read in two ways, may still be a table.
-            return ArrayInfo(name, (cells.height, len(cells.used)), "table", cells=cells)
+    if load.is_table(content):
+        return ArrayInfo(name, (cells.height, len(cells.used)), "table", cells=cells)
     if isinstance(content, Triplets):
         return replace(summarise(name, content.observations("last", str(source))), cells=cells)
     values = content.values

@@ -146,7 +146,7 @@ def _write_cells(file: Any, name: str, table: Any, declared: Declared) -> ArrayI
     from ncfista_cli.data.infer.table_schema import holds_text, infer_schema
 
     source, is_declared = table.source, declared.categories or declared.numbers
-    is_ratings = not is_declared and find_layout(table.without(table.empty_rows())) == "ratings"
+    is_ratings = not is_declared and find_layout(table.without(table.empty_rows)) == "ratings"
     if not is_ratings and (is_declared or holds_text(table, to_keep_spellings=True)):
         schema = source.found.schema = infer_schema(table, declared)
         return _write_table(file.create_group(name, track_order=True), name, table, schema)

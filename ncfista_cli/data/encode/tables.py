@@ -1,6 +1,10 @@
 """A table as a matrix with names, as ratings, or as a vector of ids."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
+import pyarrow as pa
 
 from ncfista_cli.arrays import Array
 from ncfista_cli.data.arrays.ids import Ids, ids_from_text
@@ -59,9 +63,10 @@ def _ratings(table: Table, schema: Schema) -> Triplets:
             table, values = table.without(gaps), np.delete(values, gaps)
     if not table.height:
         raise NoEntries(f"{source}: has no observed entries")
-    (rows, row_ids), (cols, col_ids) = (
-        ids_in(table, c.position) for c in schema.having("row id", "column id")
-    )
+    # Arrow and NumPy release the interpreter, so the two columns can be read side by side.
+    with ThreadPoolExecutor(min(2, pa.cpu_count())) as pool:
+        positions = [column.position for column in schema.having("row id", "column id")]
+        (rows, row_ids), (cols, col_ids) = pool.map(partial(ids_in, table), positions)
     if not len(values):
         return Triplets(rows, cols, values, row_ids, col_ids)
     return Triplets.from_codes(rows, cols, values, row_ids, col_ids, str(source), table.without_cells().place)

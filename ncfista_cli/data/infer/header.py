@@ -125,7 +125,7 @@ def _has_header(rows: list[Row], source: Source, only_ids: bool) -> bool:
     if source.known and not source.known.has_header and not misfits and (below or not _is_all_text(top)):
         return False
     if _is_all_text(top):
-        if not only_ids and not any(cell.lstrip("_")[:1].isalpha() for cell in top):
+        if not only_ids and not any(cell[:1].isalpha() or "_" in cell for cell in rows[0].cells):
             raise _doubt(source, line, "it has neither numbers nor names")
         return (
             not only_ids or misfits or bool(named_roles(top)) or bool(source.options.columns and not top[0])

@@ -20,7 +20,7 @@ from ncfista_cli.data.tables.table import Table
 
 def infer_schema(table: Table, declared: Declared | None = None, *, lenient: bool = False) -> Schema:
     """With `declared`, the columns may be of several types. Otherwise they are a matrix or ratings."""
-    source, filled = table.source, table.without(table.empty_rows())
+    source, filled = table.source, table.without(table.empty_rows)
     if not filled.height:
         raise source.fault("holds no rows of data")
 
@@ -60,7 +60,7 @@ def holds_text(table: Table, to_keep_spellings: bool = False) -> bool:
         return False
     if (stored := table.source.schema) is not None and stored.columns:
         return stored.layout == "table"
-    quiet = replace(table, source=table.source.afresh()).without(table.empty_rows())
+    quiet = replace(table, source=table.source.afresh()).without(table.empty_rows)
     first, columns = (
         table.used.start,
         table.selected(table.used if table.source.options.columns else table.data_columns),

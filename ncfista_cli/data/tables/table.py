@@ -73,7 +73,7 @@ class Table:
         taken = set(header)
         return [name or (f"({k})" if str(k) in taken else str(k)) for k, name in enumerate(header, 1)]
 
-    @property
+    @cached_property
     def index_columns(self) -> range:
         """Those that are declared to name the rows. pandas and R leave their header empty."""
         count = self.source.options.index
@@ -150,6 +150,7 @@ class Table:
                     self.parsed.update({(k, notation): (block[j], flags[j]) for j, k in enumerate(group)})
                 yield group, block, flags
 
+    @cached_property
     def empty_rows(self) -> Indices:
         """Of a text table or a sheet. In other formats, every row was put there on purpose."""
         if self.inner_columns is None:
@@ -173,7 +174,7 @@ class Table:
 
     def without_padding(self) -> "Table":
         """Without the empty rows at the end, which spreadsheets add."""
-        empty = self.empty_rows()
+        empty = self.empty_rows
         if len(padding := empty[empty == np.arange(self.height - len(empty), self.height)]):
             self.source.warn(f"left out the {len(padding):,} empty row(s) at its end")
         return self.without(padding)

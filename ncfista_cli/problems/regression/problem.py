@@ -82,7 +82,7 @@ class Regression(ArrayProblem):
         X, self.y, self.weights = model.samples.X, model.samples.y, model.samples.weights
         self.scaling = None
         if model.standardize:
-            X, self.scaling = standardised(model.samples, model.has_intercept)
+            X, self.scaling = standardised(model.samples, model.has_intercept, "encoding" in model.labels)
         self.design = Design(X, model.has_intercept, math.prod(self.y.shape[1:]))
         self._adopt(model)
 

@@ -107,11 +107,12 @@ def _stored_deviations(X: Matrix, weights: Array | None, means: Array) -> tuple[
     )
 
 
-def _divided(X: Matrix, scales: Array) -> Matrix:
+def _divided(X: Matrix, offsets: Array, scales: Array) -> Matrix:
     if not is_sparse(X):
         return X / scales
     X = X.tocsr()
-    return type(X)((X.data / scales[X.indices], X.indices, X.indptr), shape=X.shape)
+    data = (X.data - offsets[X.indices]) / scales[X.indices]
+    return type(X)((data, X.indices, X.indptr), shape=X.shape)
 
 
 def _centred(X: Array, means: Array, errors: Array, scales: Array) -> Array:
@@ -121,10 +122,11 @@ def _centred(X: Array, means: Array, errors: Array, scales: Array) -> Array:
     return X
 
 
-def standardised(samples: Samples, has_intercept: bool) -> tuple[Matrix, Scaling]:
+def standardised(samples: Samples, has_intercept: bool, is_from_table: bool) -> tuple[Matrix, Scaling]:
     """Columns with a standard deviation of 1.
 
     Centring changes only the meaning of the intercept, so a sparse X does without, and stays sparse.
+    If it is from a table, its columns of numbers are full anyway, and so are centred.
     """
     X, weights, count = samples.X, samples.weights, samples.X.shape[0]
     means = rough_means = weighted_sums(X, weights) / count
@@ -140,6 +142,10 @@ def standardised(samples: Samples, has_intercept: bool) -> tuple[Matrix, Scaling
     is_constant = deviations <= (count if is_sparse(X) else 4.0) * EPS * np.abs(means)
     scales = np.where(is_constant, np.where(means == 0.0, 1.0, np.abs(means)), deviations)
     if is_sparse(X) or not has_intercept:
-        return remembered(changed(_divided, X, scales)), Scaling(np.zeros_like(means), scales)
+        is_centred = (
+            (stored == count) & ~is_constant if is_sparse(X) and is_from_table and has_intercept else False
+        )
+        offsets = np.where(is_centred, means, 0.0)
+        return remembered(changed(_divided, X, offsets, scales)), Scaling(offsets, scales)
     X = changed(_centred, X, rough_means, errors, np.where(is_constant, np.inf, scales))
     return remembered(X), Scaling(means, scales)

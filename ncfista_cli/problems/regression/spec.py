@@ -194,6 +194,7 @@ class RegressionSpec(ConstrainableSpec):
     """The mean loss of Xz + intercept against y, plus a penalty on z."""
 
     fitted_class = FittedRegression
+    reads_tables = True
     spread_keys = ("problem.X", "problem.table", "problem.test", "problem.test.X")
 
     table: ArrayRef | None = Field(
