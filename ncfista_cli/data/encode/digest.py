@@ -14,6 +14,7 @@ from ncfista_cli.arrays import Array
 from ncfista_cli.data.encode.columns import levels_in, number_blocks
 from ncfista_cli.data.files.digest import Digest, checksum_of, names_digest, sha256_of, sum_of_columns
 from ncfista_cli.data.schema import Column, Notation, Schema
+from ncfista_cli.data.tables.arrow import is_text
 from ncfista_cli.data.tables.table import Table
 from ncfista_cli.linalg.spread import first_rows, totals
 
@@ -29,7 +30,11 @@ def _sum_of_numbers(table: Table, first_row: int, columns: dict[int, Column], no
 def table_digest(table: Table, schema: Schema, row_names: Any) -> Digest:
     by_position, notation = {column.position: column for column in schema.columns}, schema.notation
     columns = dict(enumerate(by_position[k] for k in table.selected(table.used)))
-    numeric = {k: c for k, c in columns.items() if c.type not in ("category", "text") and not c.units}
+    numeric = {
+        k: c
+        for k, c in columns.items()
+        if c.type not in ("category", "text") and not (c.units and is_text(table.types[c.position]))
+    }
     total = totals(_sum_of_numbers, table.pieces, first_rows(table.pieces), numeric, notation)
     values: dict[int, Array] = {}
     described: list[tuple[str, list[str]]] = []

@@ -30,7 +30,7 @@ def row_names(table: Table, schema: Schema) -> Ids | None:
     if not positions:
         if (index := table.range_index) is None or table.has_default_index:
             return None
-        return np.take(np.arange(index.start, index.stop, index.step), np.array(table.lines) - 1)
+        return np.asarray(index.start + index.step * (np.array(table.lines) - 1))
     integers = as_integers(in_one_piece(table.column(positions[0])))
     if integers is not None and len(positions) == 1:
         return np.array(integers)

@@ -37,7 +37,11 @@ def carried_over(table: Table, trained: Schema, with_target: bool) -> Schema:
     summary_rows = trained.summary_rows if with_target else ()
     if not summary_rows and is_text(table.types[table.used.start]):
         warn_of_total_rows(table, *table.distinct(table.used.start))
-    amounts = {column.position: digits_in(table, column.position) for column in used if column.units}
+    amounts = {
+        column.position: digits_in(table, column.position)
+        for column in used
+        if column.units and is_text(table.types[column.position])
+    }
     notation = find_notation(table, [c.position for c in used if c.type != "category"], amounts)
     schema = replace(trained, columns=(*used, *others), notation=notation, summary_rows=summary_rows)
     return replace(schema, keeps_empty_rows=not with_target, options=source.given, warnings=())

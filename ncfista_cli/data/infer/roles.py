@@ -81,7 +81,13 @@ def guess_columns(
             guess.column = replace(column, role=unused[0], reason=unused[1], type=contents.type)
         else:
             _doubt_categories(table, guess)
-    if not notation and (amounts := {k: digits_in(table, k) for k in guesses if guesses[k].contents.units}):
+    if not notation and (
+        amounts := {
+            k: digits_in(table, k)
+            for k in guesses
+            if guesses[k].contents.units and guesses[k].summary.n_words
+        }
+    ):
         found = find_notation(table, numeric, amounts)
     return guesses, found
 

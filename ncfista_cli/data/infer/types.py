@@ -82,6 +82,8 @@ def contents_of(
     table: Table, position: int, summary: Summary, notation: Notation, wanted: Wanted
 ) -> Contents:
     n_filled = int(summary.n_numbers + summary.n_words)
+    if position in table.durations and wanted != "category":
+        return Contents("number", n_filled, units=("days",))
     if not summary.n_spelt and wanted != "category":
         return Contents("number", n_filled)
     texts = _Texts(table, position, notation)

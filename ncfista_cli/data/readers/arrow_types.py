@@ -13,7 +13,7 @@ from ncfista_cli.data.tables.arrow import from_numpy, from_texts, to_numpy, to_t
 _PER_DAY = {"s": 86400, "ms": 86400e3, "us": 86400e6, "ns": 86400e9}
 # By pandas' name for the length of a period, NumPy's. Both count from 1970.
 _PERIODS = {"M": "M", "D": "D", "h": "h", "H": "h", "min": "m", "T": "m", "s": "s", "S": "s"}
-_WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+_WEEKDAYS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")
 # It reads as an error value, so it matters only if the column is used.
 _UNUSABLE = "#NESTED!"
 
@@ -91,8 +91,8 @@ def _period(count: int, frequency: str) -> str:
     if length == "Q":
         return f"{1970 + count // 4}Q{count % 4 + 1}"
     if length == "W":
-        # The first week of 1970 that ends on a Sunday has the number 1, and ends on 4 January.
-        last = np.datetime64("1969-12-29") + 7 * (count - 1) + _WEEKDAYS.index(end or "SUN")
+        # The week with the number 1 ends on Sunday 4 January 1970, or on one of the six days after it.
+        last = np.datetime64("1970-01-04") + 7 * (count - 1) + _WEEKDAYS.index(end or "SUN")
         return f"{last - 6}/{last}"
     if length not in _PERIODS:
         return _UNUSABLE

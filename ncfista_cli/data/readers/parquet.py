@@ -123,6 +123,10 @@ class _Dataset:
         kept = {0, *range(len(self.index)), *selected(source, self.header, len(stored), range(len(stored)))}
         self.wanted = sorted(self.order[at] for at in kept)
         self.categorical = frozenset(at for at, k in enumerate(self.order) if self._is_categorical(k))
+        fields = enumerate(first.schema)
+        self.durations = frozenset(
+            self.order.index(k) for k, field in fields if pa.types.is_duration(field.type)
+        )
 
     def _is_categorical(self, position: int) -> bool:
         """Arrow restores a dictionary only for text, but pandas' metadata know of the others."""
@@ -157,13 +161,11 @@ def read(source: Source) -> Table:
         require(n_bytes, f"{source}: a table of {dataset.height:,} x {len(dataset.wanted):,}")
     rows = source.rows or range(dataset.height)
     cells = source.window.cells if source.window else dataset.cells(rows)
-    for field in dataset.files[0].schema:
-        if pa.types.is_duration(field.type):
-            source.note(f"the durations in the column {field.name!r} count in days")
     declared = {
         "index_width": len(dataset.index),
         "categorical": dataset.categorical,
         "range_index": dataset.range_index,
+        "durations": dataset.durations,
     }
     return Table(source, cells, dataset.header, range(rows.start + 1, rows.stop + 1), **declared)
 

@@ -61,7 +61,9 @@ class Column:
     def description(self) -> str:
         if self.role != "feature":
             return self.role
-        return f"{len(self.levels):,} categories" if self.type == "category" else f"{self.type}s"
+        if self.type == "category":
+            return f"{len(self.levels):,} categories"
+        return f"numbers in {self.units[0]}" if len(self.units) == 1 else f"{self.type}s"
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,8 @@ class Table:
     # What a format with types declares: how many first columns are the index, and which are categories.
     index_width: int = 0
     categorical: frozenset[int] = frozenset()
+    # These hold lengths of time, in days.
+    durations: frozenset[int] = frozenset()
     # An index that only counts in even steps is stored as a range, and has no column.
     range_index: range | None = None
     # A local table for each piece, if workers hold the rows.
