@@ -15,8 +15,8 @@ def align(wanted: Any, given: Any, noun: str, about: Reporter, *, strict: bool =
     """Where each wanted name stands among the given ones, or None if the order must decide.
 
     Names match as text, exactly. A missing or repeated name is an error, and an extra one gets a warning.
-    So does a pairing by position where names were given: because they match none of the wanted ones,
-    which `strict` refuses, or because one side is merely numbered.
+    So does a pairing by position where names were given. That takes place if no name matches, or if one
+    side is merely numbered. With `strict`, both must hold.
     """
     if given is None:
         return None
@@ -33,11 +33,12 @@ def align(wanted: Any, given: Any, noun: str, about: Reporter, *, strict: bool =
     twins = near_twins(missing + extra)
     if missing and len(ours) == len(theirs):
         are_unrelated = len(missing) == len(needed) and not twins
-        if (are_unrelated and not strict) or _are_numbered(ours) or _are_numbered(theirs):
-            if not (_are_numbered(theirs) and (_are_numbered(ours) or not strict)):
-                about.warn(
-                    f"its names are not those of the {noun}s ({listed(ours, 3)}), so the order decides"
-                )
+        is_ours_numbered, is_theirs_numbered = _are_numbered(ours), _are_numbered(theirs)
+        if is_theirs_numbered and (is_ours_numbered or not strict):
+            return None
+        signs = are_unrelated, is_ours_numbered or is_theirs_numbered
+        if all(signs) if strict else any(signs):
+            about.warn(f"its names are not those of the {noun}s ({listed(ours, 3)}), so the order decides")
             return None
     advice = Remedy("correct the names, or remove them to go by position")
     if missing:

@@ -57,6 +57,7 @@ class Remedy:
         return self.text.format(*(as_flag(name, value) for name, value in self.options))
 
 
+TRANSPOSE = Remedy("write {}", ("transpose", True))
 RATINGS_OR_MATRIX = Remedy("write {} or {}", ("layout", "ratings"), ("layout", "matrix"))
 
 

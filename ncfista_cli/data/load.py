@@ -67,22 +67,19 @@ def decoded(source: Source, content: Any = None) -> Labelled | Triplets:
 
 def labelled(source: Source, content: Any = None) -> Labelled:
     """As it is stored, except that ratings become a sparse matrix."""
-    content, duplicates = (
-        read(source) if content is None else content,
-        getattr(source.options, "duplicates", None),
+    content = read(source) if content is None else content
+    duplicates = getattr(source.options, "duplicates", None) or "error"
+    is_ratings = (
+        schema_of(content).layout == "ratings" if is_table(content) else isinstance(content, Triplets)
     )
-    is_array = not is_table(content)
-    if source.workers and (
-        isinstance(content, Triplets) if is_array else schema_of(content).layout == "ratings"
-    ):
-        seen, edges = spread_observations(from_matrix, duplicates or "error", _with_schema(source))
+    if source.workers and is_ratings:
+        seen, edges = spread_observations(from_matrix, duplicates, _with_schema(source))
         return Labelled(ratings_matrix(seen, edges), seen.row_ids, seen.col_ids)
     if isinstance(content := decoded(source, content), Labelled):
         return content
-    seen = content.observations(duplicates or "error", str(source))
-    return Labelled(
-        coordinate_matrix(seen.values, seen.rows, seen.cols, seen.shape, source), seen.row_ids, seen.col_ids
-    )
+    seen = content.observations(duplicates, str(source))
+    matrix = coordinate_matrix(seen.values, seen.rows, seen.cols, seen.shape, source)
+    return Labelled(matrix, seen.row_ids, seen.col_ids)
 
 
 def floats(source: Source, content: Any = None) -> Labelled:
@@ -95,9 +92,8 @@ def vector(source: Source, content: Any = None) -> Labelled:
     if found.values.ndim == 2 and found.values.shape[1] > 1 == found.values.shape[0]:
         found = found.transposed()
     # Workers may have picked it out of a large array.
-    return replace(
-        found, values=as_vector(densified(found.values) if is_spread(found.values) else found.values, source)
-    )
+    values = densified(found.values) if is_spread(found.values) else found.values
+    return replace(found, values=as_vector(values, source))
 
 
 def table(source: Source, content: Any = None) -> "Table":
@@ -150,15 +146,8 @@ def _text_column(cells: "Table") -> Labelled:
         raise source.fault(cause, None, Remedy("{} picks one", "columns"))
     cells, (column,) = data_rows(cells, schema), schema.having("target")
     values, names = labels_of(cells, column, schema.notation, classifies=True), row_names(cells, schema)
-    return Labelled(
-        values,
-        names,
-        np.array([column.name]),
-        source.origin,
-        [column.position],
-        False,
-        cells.has_default_index,
-    )
+    found = Labelled(values, names, np.array([column.name]), source.origin, [column.position])
+    return replace(found, is_numbered=cells.has_default_index)
 
 
 def _ids(source: Source) -> Any:

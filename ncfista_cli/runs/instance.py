@@ -143,23 +143,17 @@ def _given_start(start: Any, inputs: Inputs, problem: PosedProblem[Any]) -> Solu
         arrays = read_solution(path).arrays
         numeric = {name for name, array in arrays.items() if array.dtype.kind == "f" and array.size}
         for name in sorted(numeric):
-            arrays[name] = inputs.dense(
-                {"file": str(path.absolute()), "dataset": f"/{name}"}, f"start.{name}"
-            )
+            ref = {"file": str(path.absolute()), "dataset": f"/{name}"}
+            arrays[name] = inputs.dense(ref, f"start.{name}")
         theirs = arrays.pop("feature_names", arrays.pop("variable_names", None))
     else:
         given = inputs.labelled_dense(start, "start")
-        arrays, theirs = (
-            {"z": given.values},
-            given.col_names if given.values.shape[:1] == (1,) else given.row_names,
-        )
-        arrays = {"z": given.values.T} if theirs is not None and theirs is given.col_names else arrays
-    if (
-        names is not None
-        and "z" in arrays
-        and (order := align(names, theirs, "variable", inputs.about("start"))) is not None
-    ):
-        arrays["z"] = arrays["z"][order]
+        is_one_row = given.values.shape[:1] == (1,) and given.col_names is not None
+        given = given.transposed() if is_one_row else given
+        arrays, theirs = {"z": given.values}, given.row_names
+    if names is not None and "z" in arrays:
+        order = align(names, theirs, "variable", inputs.about("start"))
+        arrays["z"] = arrays["z"] if order is None else arrays["z"][order]
     return arrays
 
 
@@ -199,10 +193,8 @@ def instance_of(
 def _loaded(
     path: Path, spec: ProblemFileSpec, workers: Workers | None, stored: dict[str, Schema]
 ) -> Instance:
-    began, inputs = (
-        time.perf_counter(),
-        Inputs(path.parent, spec.data, stored, workers, spec.problem.spread_keys),
-    )
+    began = time.perf_counter()
+    inputs = Inputs(path.parent, spec.data, stored, workers, spec.problem.spread_keys)
     try:
         building = time.perf_counter()
         problem = constrained(spec.problem.build(inputs), spec.problem.constraint_rows(inputs))

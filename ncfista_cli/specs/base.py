@@ -8,6 +8,18 @@ from pydantic_core import PydanticCustomError
 from ncfista_cli.arrays import Array
 from ncfista_cli.errors import suggestion
 
+# Warnings about a file name these, and users then write them beside the reference.
+_OPTIONS_OF_A_FILE = {
+    "missing",
+    "not_missing",
+    "header",
+    "index",
+    "decimal",
+    "delimiter",
+    "transpose",
+    "layout",
+}
+
 
 class Spec(BaseModel):
     """Validated keys. Each field's description appears in `ncfista list` and in the schemas."""
@@ -26,6 +38,8 @@ class Spec(BaseModel):
                     # A misspelt key stands for one that is not there yet: this tells `b` from `B`.
                     unused = [name for name in known if name not in data]
                     hint = suggestion(str(key), unused) if unused else "remove it"
+                    if key in _OPTIONS_OF_A_FILE and "file" not in known:
+                        hint = f"it goes into the reference to a file, as in {{file: data.csv, {key}: ...}}"
                     raise PydanticCustomError(
                         "unknown_key", "unknown key '{key}'; {hint}", {"key": key, "hint": hint}
                     )

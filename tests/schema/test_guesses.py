@@ -173,3 +173,26 @@ def test_init_writes_its_guesses_as_keys_and_names_as_they_were_typed(tmp_path):
     assert (keys["numbers"], keys["categories"], keys["exclude"]) == (["Größe"], ["诊所_id"], ["a\u202eb"])
     done = run(keys)
     assert done.code == 0 and "warning" not in done.err
+
+
+def test_a_few_names_that_start_with_numbers_are_categories():
+    styles = pd.Series(["1Story", "1.5Fin", "2Story", "SFoyer"] * 15)
+    assert fit(saved(styles)).code == 0
+    assert_fitted_on(pd.get_dummies(styles, drop_first=True))
+
+
+def test_a_first_row_of_years_may_be_a_header():
+    FRAME.set_axis([2019, 2020, 2021], axis=1).assign(land=["a", "b"] * 30).to_csv("t.csv", index=False)
+    assert "as years do" in fit("t.csv", target="2021").err
+    assert fit({"file": "t.csv", "header": True}, target="2021").code == 0
+
+
+def test_an_option_of_a_file_beside_its_reference_is_shown_its_place():
+    assert "{file: data.csv, missing: ...}" in fit(saved(VALUES), missing=["rotary"]).err
+
+
+def test_init_fills_the_gaps_of_rows_without_a_target_and_confirms_row_numbers(tmp_path):
+    FRAME.reindex(range(61)).set_axis(range(1, 62)).rename_axis("rownames").to_csv("t.csv")
+    keys = yaml.safe_load(cli("init", "regression", "t.csv", "--target", "y").out)["problem"]
+    assert "names the rows" not in run(keys | {"penalty": "zero"}).err
+    assert predicted("t.csv").row.tolist() == list(range(1, 62))

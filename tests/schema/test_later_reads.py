@@ -179,3 +179,35 @@ def test_a_schema_from_a_later_release_is_refused(dated):
         file["schema"][0] = json.dumps(schemas)
     done = cli("predict", "out", "--data", "t.csv")
     assert done.code == 2 and "upgrade ncfista" in done.err
+
+
+def test_further_columns_may_have_decimal_commas_or_gaps():
+    frame = FRAME.assign(y=FRAME.y.mask(FRAME.index == 3))
+    frame.to_csv("t.csv", index=False, sep=";", decimal=",")
+    assert fit("t.csv").code == cli("convert", "t.csv", "-o", "t.h5", "--layout", "matrix").code == 0
+    for name in ("t.csv", "t.h5"):
+        np.testing.assert_allclose(predicted(name).prediction, by_hand(FRAME))
+
+
+def test_a_bare_number_among_percentages_is_told():
+    FRAME.assign(dose=FRAME.dose.astype(str) + "%").to_csv("t.csv", index=False)
+    fit("t.csv")
+    FRAME.assign(dose=50).to_csv("new.csv", index=False)
+    assert "50 counts as 5000%" in cli("predict", "out", "--data", "new.csv").err
+    FRAME.assign(dose=0.5).to_csv("new.csv", index=False)
+    assert not cli("predict", "out", "--data", "new.csv").err
+
+
+def test_the_numbers_that_pandas_writes_as_a_header_are_no_row():
+    X = FRAME[["dose", "age"]].assign(more=FRAME.age % 5)
+    X.to_csv("X.csv", index=False, header=False)
+    assert run({"type": "regression", "loss": "squares", "X": "X.csv", "y": FRAME.y.tolist()}).code == 0
+    pd.DataFrame(X.to_numpy()).to_csv("new.csv", index=False)
+    assert "may be a header" in cli("predict", "out", "--data", "new.csv").err
+
+
+def test_rows_that_a_folder_has_regrouped_are_told():
+    FRAME.to_csv("t.csv", index=False)
+    fit("t.csv")
+    FRAME.assign(site=FRAME.age % 2).to_parquet("parts", partition_cols=["site"])
+    assert "order of its subfolders" in cli("predict", "out", "--data", "parts").err

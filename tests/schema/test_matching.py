@@ -80,3 +80,16 @@ def test_the_rows_of_a_covariance_follow_its_columns():
     assert run(keys | {"covariance": "c.csv"}).code == 0
     found = printed("export", "out").set_index("feature").component_0[ASSETS]
     np.testing.assert_allclose(found.abs(), np.abs(np.linalg.eigh(COVARIANCE)[1][:, -1]), atol=1e-4)
+
+
+def test_rows_that_are_numbered_in_the_file_are_names_like_any_other():
+    frame = patients().set_axis(range(1, 61))
+    frame[["dose", "age"]].to_csv("X.csv")
+    frame.y[::-1].rename({60: 99}).to_csv("y.csv")
+    done = run({"type": "regression", "loss": "squares", "X": "X.csv", "y": "y.csv"})
+    assert done.code == 2 and "lacks the row(s) '60'" in done.err
+
+
+def test_a_named_vector_beside_an_unnamed_matrix_is_told():
+    c = series("c", dict.fromkeys(ASSETS, 1.0))
+    assert "order decides" in run({"type": "quadratic", "Q": COVARIANCE.to_numpy().tolist(), "c": c}).err

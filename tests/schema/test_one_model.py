@@ -186,3 +186,13 @@ def test_a_converted_file_keeps_what_was_declared():
     assert list(coefficients().index)[3:] == ["region=NA", "ward=1", "ward=2"]
     assert predicted("t.csv").equals(predicted("t.h5"))
     assert [column["role"] for column in read_log("out")["columns"]].count("feature") == 4
+
+
+@pytest.mark.parametrize("levels", [["site"], ["site", "age"]])
+def test_each_level_of_an_index_can_be_a_feature_after_convert(levels):
+    frame = patients().assign(site=["north", "south", "south"] * 20)
+    frame.set_index(levels).to_parquet("t.parquet")
+    assert cli("convert", "t.parquet", "-o", "t.h5").code == 0
+    assert fit("t.h5", categories=["site"], numbers=["age"]).code == 0
+    expected = least_squares(frame.y, frame.dose, frame.age, frame.site == "south")
+    np.testing.assert_allclose(predicted("t.h5").prediction, expected)

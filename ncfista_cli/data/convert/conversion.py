@@ -147,7 +147,7 @@ def _write_cells(file: Any, name: str, table: Any, declared: Declared) -> ArrayI
 
     source, is_declared = table.source, declared.categories or declared.numbers
     is_ratings = not is_declared and find_layout(table.without(table.empty_rows)) == "ratings"
-    if not is_ratings and (is_declared or holds_text(table, to_keep_spellings=True)):
+    if not is_ratings and (is_declared or holds_text(table, to_convert=True)):
         schema = source.found.schema = infer_schema(table, declared)
         return _write_table(file.create_group(name, track_order=True), name, table, schema)
     try:
@@ -156,10 +156,8 @@ def _write_cells(file: Any, name: str, table: Any, declared: Declared) -> ArrayI
         if not (is_ratings and table.header) or source.options.layout:
             raise
         first = error.diagnostic.remedy or Remedy("correct it")
-        remedy = Remedy(
-            first.text + ". If it is a table and not ratings, give {}", *first.options, ("layout", "matrix")
-        )
-        raise error.changed(remedy=remedy) from None
+        advice = first.text + ". If it is a table and not ratings, give {}"
+        raise error.changed(remedy=Remedy(advice, *first.options, ("layout", "matrix"))) from None
 
 
 def _write_array(file: Any, name: str, content: Any, source: Source) -> ArrayInfo:
@@ -171,10 +169,8 @@ def _write_array(file: Any, name: str, content: Any, source: Source) -> ArrayInf
         return summarise(name, content)
     values = content.values
     if is_sparse(values):
-        write_sparse(
-            node := file.create_group(name, track_order=True),
-            values.tocsr() if values.format == "csc" else values,
-        )
+        node = file.create_group(name, track_order=True)
+        write_sparse(node, values.tocsr() if values.format == "csc" else values)
     else:
         if values.dtype.kind in "OSU" and values.ndim == 1 and values.size:
             values = as_ids(values, source)
@@ -194,20 +190,22 @@ def _write_table(group: Any, name: str, table: Any, schema: Schema) -> ArrayInfo
     from ncfista_cli.data.encode.columns import levels_in, numbers_of
     from ncfista_cli.data.encode.rows import data_rows, row_names
 
-    table, columns = (
-        data_rows(table, schema),
-        [c for c in schema.columns if c.role not in ("row names", "excluded")],
-    )
+    table, index = data_rows(table, schema), schema.having("row names")
+    columns = [column for column in schema.columns if column.role not in ("row names", "excluded")]
+    # AnnData's index has one level, so one of several is stored as the first columns.
+    if len(index) > 1:
+        group.attrs["index_width"], columns = len(index), [*index, *columns]
+    elif (names := row_names(table, schema)) is not None:
+        group["_index"] = _storable(names)
+        group.attrs["index_name"] = "".join(table.header[column.position] for column in index)
     keys = np.arange(len(columns)).astype(str)
     group.attrs.update({"encoding-type": "dataframe", "column-order": _storable(keys)})
-    group.attrs["col_names"] = _storable(np.array([column.name for column in columns], dtype=str))
-    if (names := row_names(table, schema)) is not None:
-        group["_index"] = _storable(names)
-        group.attrs["index_name"] = " / ".join(table.header[c.position] for c in schema.having("row names"))
+    shown = [table.header[c.position] if c in index else c.name for c in columns]
+    group.attrs["col_names"] = _storable(np.array(shown, dtype=str))
     for key, column in zip(keys.tolist(), columns, strict=True):
         if column.type == "number":
             group[key] = numbers_of(table, column, schema.notation)
         else:
             codes, levels = levels_in(table, column, schema.notation)
             group[key] = _storable(np.array([*levels, ""], dtype=str)[codes])
-    return ArrayInfo(name, (table.height, len(columns) + (names is not None)), "table")
+    return ArrayInfo(name, (table.height, len(columns) + ("_index" in group)), "table")

@@ -9,7 +9,7 @@ from ncfista_cli.data.diagnostics import Remedy, listed
 from ncfista_cli.data.encode.columns import numbers_of
 from ncfista_cli.data.infer.roles import Guess, guess_columns, row_names_among
 from ncfista_cli.data.infer.totals import total_columns, warn_of_a_row_of_sums
-from ncfista_cli.data.infer.types import Wanted
+from ncfista_cli.data.infer.types import Wanted, warn_of_bare_percentages
 from ncfista_cli.data.schema import Column, Declared, Notation
 from ncfista_cli.data.tables.table import Table
 from ncfista_cli.errors import suggestion
@@ -55,9 +55,8 @@ def infer_columns(table: Table, declared: Declared, lenient: bool) -> tuple[list
     _tell(table, used, notation, lenient)
     columns += (guess.column for guess in used)
     unread = sorted(set(table.used) - set(positions) - set(labels))
-    return columns + [
-        Column(table.names[k], k, "excluded", "the reference leaves it out") for k in unread
-    ], notation
+    columns += (Column(table.names[k], k, "excluded", "the reference leaves it out") for k in unread)
+    return columns, notation
 
 
 def _positions(table: Table, declared: Declared, key: str) -> set[int]:
@@ -67,9 +66,8 @@ def _positions(table: Table, declared: Declared, key: str) -> set[int]:
     for name in [given] if isinstance(given, str) else given:
         found = [k for k in find(name, table.names) if k in offered]
         if not found or (len(found) > 1 and key != "exclude"):
-            hint = (
-                "rename one" if found else suggestion(name, [table.names[k] for k in sorted(offered)[:200]])
-            )
+            names = [table.names[k] for k in sorted(offered)[:200]]
+            hint = "rename one" if found else suggestion(name, names)
             fault = table.source.fault(f"has {len(found) or 'no'} columns named {name!r}; {hint}")
             raise fault if table.source.purpose == "any" else fault.changed(key=f"problem.{key}")
         positions.update(found)
@@ -77,11 +75,8 @@ def _positions(table: Table, declared: Declared, key: str) -> set[int]:
 
 
 def _mark_totals(table: Table, guesses: list[Guess], notation: Notation) -> None:
-    numeric = {
-        g.column.position: g
-        for g in guesses
-        if g.column.type == "number" and g.column.role in ("feature", "constant")
-    }
+    used = (guess for guess in guesses if guess.column.role in ("feature", "constant"))
+    numeric = {guess.column.position: guess for guess in used if guess.column.type == "number"}
     columns = [guess.column for guess in numeric.values()]
     warn_of_a_row_of_sums(table, columns, notation)
     for guess in (numeric[column.position] for column in total_columns(table, columns, notation)):
@@ -125,26 +120,23 @@ def _tell(table: Table, guesses: Collection[Guess], notation: Notation, lenient:
                 raise source.fault(f"has several columns named {column.name!r}; rename one")
             features.add(column.name)
     for (reason, key), names in left_out.items():
-        source.warn(
-            f"left out {listed(names)}: {reason}", Remedy("{} keeps it", (key, names[:8])) if key else None
-        )
+        remedy = Remedy("{} keeps it", (key, names[:8])) if key else None
+        source.warn(f"left out {listed(names)}: {reason}", remedy)
 
 
 def _tell_of_doubts(table: Table, guess: Guess, notation: Notation) -> None:
     source, column, summary = table.source, guess.column, guess.summary
     for doubt in guess.contents.doubts:
         source.warn(*doubt)
-    if (
-        column.type == "category"
-        and column.role == "feature"
-        and (twins := near_twins(sorted(guess.contents.levels)))
-    ):
+    warn_of_bare_percentages(source, column, summary)
+    has_levels = column.type == "category" and column.role == "feature"
+    if has_levels and (twins := near_twins(sorted(guess.contents.levels))):
         source.warn(twins_warning(twins, f"levels of {column.name!r}"))
-    if column.type == "number" and any(
-        abs(round(end, 3)) in MISSING_CODES for end in (summary.low, summary.high)
-    ):
+    if column.type != "number":
+        return
+    if any(abs(round(end, 3)) in MISSING_CODES for end in (summary.low, summary.high)):
         warn_of_missing_code(numbers_of(table, column, notation), source, column.name)
     is_in_range = any(first <= summary.low <= summary.high <= last for first, last in _DATES_AS_NUMBERS)
-    if is_in_range and column.type == "number" and guess.is_whole and not guess.is_chosen:
+    if is_in_range and guess.is_whole and not guess.is_chosen:
         remedy = Remedy("{} confirms it", ("numbers", [column.name]))
         source.warn(f"the column {column.name!r} is read as numbers, but may hold dates", remedy)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from ncfista_cli.data.tables.numbers import is_missing, is_number, is_word, valu
 HEADER_OR_NOT = Remedy("write {} or {}", ("header", True), ("header", False))
 # Of each row. More would tell nothing new, and take long in a wide table.
 _JUDGED_CELLS = 100
+_YEAR = re.compile(r"(18|19|20)[0-9]{2}")
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,8 @@ def _has_header(rows: list[Row], source: Source, only_ids: bool) -> bool:
     columns = [list(column) for column in zip(*below, strict=False)]
     numeric = [any(map(is_number, column)) and not any(map(is_word, column)) for column in columns]
     misfits = any(is_numeric and is_word(cell) for cell, is_numeric in zip(top, numeric, strict=False))
-    if source.known and not source.known.has_header and not misfits and (below or not _is_all_text(top)):
+    fits_the_rows_below = not misfits and (bool(below) or not _is_all_text(top))
+    if source.known and not source.known.has_header and fits_the_rows_below and not counts_from(top, 0):
         return False
     if _is_all_text(top):
         if not only_ids and not any(cell[:1].isalpha() or "_" in cell for cell in rows[0].cells):
@@ -145,6 +148,9 @@ def _has_header(rows: list[Row], source: Source, only_ids: bool) -> bool:
             raise _doubt(source, line, "the first cell is empty, as it is above row labels")
     if counts_from(top, 0) and (len(top) > 2 or any("." in cell for cell in columns[0])):
         raise _doubt(source, line, "pandas numbers unnamed columns 0, 1, 2, ...")
+    numbers = list(filter(is_number, top))
+    if len(numbers) > 2 and _YEAR.fullmatch(numbers[0]) and counts_from(numbers, int(numbers[0])):
+        raise _doubt(source, line, "its numbers count up as years do")
     if misfits and len(below) > 2:
         raise _doubt(source, line, "it has text where the rows below have numbers, but also numbers")
     return False

@@ -7,11 +7,12 @@ columns, its own decimal mark, and perhaps other columns, of which one may name 
 from dataclasses import replace
 
 from ncfista_cli.data.align import align, find
-from ncfista_cli.data.diagnostics import Remedy, listed
+from ncfista_cli.data.diagnostics import TRANSPOSE, listed
 from ncfista_cli.data.infer.decimal_mark import find_notation
 from ncfista_cli.data.infer.roles import guess_columns, row_names_among
+from ncfista_cli.data.infer.summary import summarise
 from ncfista_cli.data.infer.totals import warn_of_total_rows
-from ncfista_cli.data.infer.types import Wanted, digits_in
+from ncfista_cli.data.infer.types import Wanted, digits_in, warn_of_bare_percentages
 from ncfista_cli.data.schema import Column, Schema
 from ncfista_cli.data.tables.arrow import is_text
 from ncfista_cli.data.tables.table import Table
@@ -21,17 +22,16 @@ def carried_over(table: Table, trained: Schema, with_target: bool) -> Schema:
     source, offered = table.source, table.selected(table.used)
     needed = trained.having("feature", "target") if with_target else trained.having("feature")
     # Without headers the columns are named by their numbers, which agree if all those of training are there.
-    is_whole = not (table.header or trained.has_header or source.options.columns) and len(offered) == len(
-        trained.columns
+    are_numbered = not (table.header or trained.has_header or source.options.columns)
+    have_names = (table.header and trained.has_header) or (
+        are_numbered and len(offered) == len(trained.columns)
     )
-    positions = _by_name(table, needed) if is_whole or (table.header and trained.has_header) else None
-    positions = positions or _by_order(table, trained, needed)
+    positions = (_by_name(table, needed) if have_names else None) or _by_order(table, trained, needed)
     used = [replace(column, position=k) for column, k in zip(needed, positions, strict=True)]
     others = _other_columns(table, trained, sorted({table.used.start, *offered} - set(positions)))
     known = {column.name for column in trained.columns}
-    if new := [
-        c.name for c in others if c.role != "row names" and c.position in offered and c.name not in known
-    ]:
+    further = [column.name for column in others if column.role != "row names" and column.position in offered]
+    if new := [name for name in further if name not in known]:
         source.warn(f"the column(s) {listed(new)} have no match, and are left out")
     # Only a test set can do without rows; a prediction is owed for each.
     summary_rows = trained.summary_rows if with_target else ()
@@ -43,6 +43,8 @@ def carried_over(table: Table, trained: Schema, with_target: bool) -> Schema:
         if column.units and is_text(table.types[column.position])
     }
     notation = find_notation(table, [c.position for c in used if c.type != "category"], amounts)
+    for column in (column for column in used if column.units == ("%",)):
+        warn_of_bare_percentages(source, column, *summarise(table, [column.position], notation))
     schema = replace(trained, columns=(*used, *others), notation=notation, summary_rows=summary_rows)
     return replace(schema, keeps_empty_rows=not with_target, options=source.given, warnings=())
 
@@ -57,9 +59,7 @@ def _by_name(table: Table, needed: list[Column]) -> list[int] | None:
         # In the order of training, a name may even occur twice.
         return [k for k, name in given.items() if name in wanted]
     if wanted.isdisjoint(given.values()) and wanted.issuperset(table.sample(table.used.start)):
-        raise table.source.fault(
-            "its rows are the columns of training", None, Remedy("write {}", ("transpose", True))
-        )
+        raise table.source.fault("its rows are the columns of training", None, TRANSPOSE)
     offered = [k for k, name in given.items() if k not in table.index_columns or name in wanted]
     # Further columns get their warning once it is known which of them names the rows.
     order = align(names, [given[k] for k in offered], "column", table.source.afresh(), strict=True)
@@ -68,10 +68,12 @@ def _by_name(table: Table, needed: list[Column]) -> list[int] | None:
 
 def _by_order(table: Table, trained: Schema, needed: list[Column]) -> list[int]:
     """The file must then have the features and nothing else, but for the names of its rows."""
+    if any(column.role == "target" for column in needed):
+        raise table.source.fault("cannot be matched with the columns of training; give both the same header")
     data = [k for k in table.selected(table.used) if k not in table.index_columns]
     if len(data) > len(needed) and _other_columns(table, trained, data[:1])[0].role == "row names":
         data = data[1:]
-    if len(data) != len(needed) or any(column.role == "target" for column in needed):
+    if len(data) != len(needed):
         raise table.source.fault(
             f"has {len(data):,} columns that cannot be matched by name, but the model needs {len(needed):,}; "
             "give a row a sample, with the columns of training and no others"
@@ -90,10 +92,11 @@ def _other_columns(table: Table, trained: Schema, positions: list[int]) -> list[
     wanted: dict[int, Wanted] = dict.fromkeys(table.categorical, "category")
     guesses = guess_columns(quiet, positions, wanted, notation=table.source.notation())[0]
     known = {column.name for column in trained.having("row names")}
-    labels = [k for k in guesses if k in table.index_columns] or [
-        k for k in guesses if table.names[k] in known
-    ]
-    labels = labels or row_names_among(quiet, guesses.values())
+    labels = (
+        [k for k in guesses if k in table.index_columns]
+        or [k for k in guesses if table.names[k] in known]
+        or row_names_among(quiet, guesses.values())
+    )
     for k, guess in guesses.items():
         if k in labels:
             guess.becomes("row names", "it names the rows")

@@ -38,13 +38,8 @@ def number_columns(table: Table) -> list[int]:
         return columns
     if source.options.index is None and first in columns and len(table.used) > 1:
         cells = table.sample(first)
-        if (
-            labels
-            and not table.header
-            and source.options.header is None
-            and len(cells) > 1
-            and not source.like
-        ):
+        is_header_open = not table.header and source.options.header is None and not source.like
+        if labels and is_header_open and len(cells) > 1:
             cause = "the first column holds labels, so this row may be a header of numbers, or data"
             raise source.fault(cause, table.place(0), HEADER_OR_NOT)
         counts = len(cells) >= _FEWEST_ROWS_THAT_COUNT and counts_from(cells, 0, 1)
@@ -83,19 +78,14 @@ def infer_matrix(table: Table, whole: Table) -> Schema:
         columns[k] = Column(table.names[k], k, "id", "it holds ids")
     if labels and _name_rows(table, labels, is_listed):
         columns |= {k: Column(table.names[k], k, "row names", "it names the rows", "text") for k in labels}
-        if not (table.index_columns or is_listed) and all(
-            split_amount(cell) and is_word(cell) for cell in table.sample(first)
-        ):
+        are_amounts = all(split_amount(cell) and is_word(cell) for cell in table.sample(first))
+        if are_amounts and not (table.index_columns or is_listed):
             cause = f"the column {table.names[first]!r} names the rows, since its numbers have units"
             source.warn(cause, Remedy("remove those if it is data, or confirm it with {}", ("index", True)))
     elif labels and columns[first].role != "excluded":
-        columns[first] = Column(
-            table.names[first], first, "excluded", "a matrix holds only numbers", "category"
-        )
-        levels = listed(table.distinct(first)[1], 3)
-        source.warn(
-            f"left out the column {table.names[first]!r}: it holds categories ({levels}), not numbers"
-        )
+        name, levels = table.names[first], listed(table.distinct(first)[1], 3)
+        columns[first] = Column(name, first, "excluded", "a matrix holds only numbers", "category")
+        source.warn(f"left out the column {name!r}: it holds categories ({levels}), not numbers")
     features = [Column(table.names[k], k, "feature", "it holds numbers") for k in positions]
     others = [columns[k] for k in sorted(columns.keys() - set(positions))]
     keeps_empty_rows = keeps_places and (not labels or is_listed)

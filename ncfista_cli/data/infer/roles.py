@@ -8,7 +8,7 @@ from ncfista_cli.data.diagnostics import Remedy
 from ncfista_cli.data.infer.decimal_mark import find_notation
 from ncfista_cli.data.infer.signs import COUNTER_NAMES, is_mostly_distinct, names_an_id
 from ncfista_cli.data.infer.summary import Summary, summarise
-from ncfista_cli.data.infer.types import Contents, Wanted, contents_of, digits_in
+from ncfista_cli.data.infer.types import CONFIRM_OR_OVERRIDE, Contents, Wanted, contents_of, digits_in
 from ncfista_cli.data.schema import Column, Notation, Role
 from ncfista_cli.data.tables.table import Table
 
@@ -56,15 +56,10 @@ def guess_columns(
     """By position, and the notation of the file if that is not given."""
     positions, converted = sorted(set(positions)), table.source.found.converted
     # What `convert` decided stands, unless the user has since said otherwise.
-    stored = (
-        {c.name: c for c in converted.columns if c.role != "row names"}
-        if converted and converted.layout == "table"
-        else {}
-    )
+    earlier = converted.columns if converted and converted.layout == "table" else ()
+    stored = {column.name: column for column in earlier if column.role != "row names"}
     settled = {k: stored[table.names[k]] for k in positions if table.names[k] in stored and k not in chosen}
-    declared: dict[int, Wanted] = {
-        k: "category" for k, column in settled.items() if column.type == "category"
-    }
+    declared: dict[int, Wanted] = {k: "category" for k in settled if settled[k].type == "category"}
     declared |= wanted
     numeric = [k for k in positions if declared.get(k) != "category"]
     found, guesses = notation or find_notation(table, numeric), {}
@@ -81,14 +76,9 @@ def guess_columns(
             guess.column = replace(column, role=unused[0], reason=unused[1], type=contents.type)
         else:
             _doubt_categories(table, guess)
-    if not notation and (
-        amounts := {
-            k: digits_in(table, k)
-            for k in guesses
-            if guesses[k].contents.units and guesses[k].summary.n_words
-        }
-    ):
-        found = find_notation(table, numeric, amounts)
+    with_units = [k for k, guess in guesses.items() if guess.contents.units and guess.summary.n_words]
+    if with_units and not notation:
+        found = find_notation(table, numeric, {k: digits_in(table, k) for k in with_units})
     return guesses, found
 
 
@@ -107,37 +97,26 @@ def _why_unused(table: Table, guess: Guess) -> tuple[Role, str] | None:
     """The role of a column that is no feature, and the reason."""
     contents, summary, column = guess.contents, guess.summary, guess.column
     n_levels, is_first = len(contents.levels), column.position == table.used.start
-    if (
-        _is_named_id(table, guess)
-        and (n := guess.n_distinct(table)) > 2
-        and is_mostly_distinct(n, contents.n_filled)
-    ):
+    is_named_id = _is_named_id(table, guess)
+    if is_named_id and (n := guess.n_distinct(table)) > 2 and is_mostly_distinct(n, contents.n_filled):
         return "id", "it holds ids"
-    if contents.fault and not _is_named_id(table, guess):
+    if contents.fault and not is_named_id:
         return "unreadable", contents.fault.diagnostic.cause
     if not contents.n_filled:
         return "empty", "it is empty"
     is_constant = n_levels == 1 or (not n_levels and summary.low == summary.high)
     if is_constant and contents.n_filled == table.height > 1 and not guess.is_chosen:
         return "constant", "it is the same in every row"
-    counts = summary.n_numbers == table.height > 4 and summary.least_offset == summary.greatest_offset in (
-        0,
-        1,
-    )
-    if (
-        counts
-        and guess.is_whole
-        and _may_be_id(table, guess)
-        and (is_first or column.name.casefold() in COUNTER_NAMES)
-    ):
+    is_full = summary.n_numbers == table.height > 4 and guess.is_whole
+    counts = is_full and summary.least_offset == summary.greatest_offset in (0, 1)
+    if counts and _may_be_id(table, guess) and (is_first or column.name.casefold() in COUNTER_NAMES):
         return "id", "it counts the rows"
     if contents.dates == "local":
         return "date", "it holds dates, which are read only in the form 2024-01-31"
     if contents.dates and not guess.is_chosen:
         return "date", "it holds dates"
-    is_varied = is_mostly_distinct(n_levels, contents.n_filled) and n_levels > min(
-        _FEW_LEVELS, contents.n_filled - 1
-    )
+    are_few = n_levels <= min(_FEW_LEVELS, contents.n_filled - 1)
+    is_varied = is_mostly_distinct(n_levels, contents.n_filled) and not are_few
     if contents.type == "text" and is_varied and not guess.is_chosen:
         return "free text", "its texts seldom repeat"
     return None
@@ -153,10 +132,9 @@ def _doubt_categories(table: Table, guess: Guess) -> None:
     else:
         return
     guess.column = replace(column, type="category", reason=reason)
-    remedy = Remedy("{} confirms it, and {} overrides it", ("categories", names), ("numbers", names))
-    guess.contents.doubts.append(
-        (f"the numbers in the column {column.name!r} are read as categories, since {reason}", remedy)
-    )
+    remedy = Remedy(CONFIRM_OR_OVERRIDE, ("categories", names), ("numbers", names))
+    doubt = f"the numbers in the column {column.name!r} are read as categories, since {reason}"
+    guess.contents.doubts.append((doubt, remedy))
 
 
 def row_names_among(table: Table, guesses: Collection[Guess]) -> list[int]:

@@ -1,18 +1,20 @@
 """The schema that `init` suggests for a table. It leaves out what a solve would refuse."""
 
+import math
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ncfista_cli.data.diagnostics import TextCellError
+from ncfista_cli.data.diagnostics import TextCellError, listed
 from ncfista_cli.data.encode.columns import labels_of
 from ncfista_cli.data.encode.rows import data_rows
 from ncfista_cli.data.infer.features import with_features
-from ncfista_cli.data.infer.summary import summarise
+from ncfista_cli.data.infer.summary import Summary, summarise
 from ncfista_cli.data.infer.table_schema import infer_schema
-from ncfista_cli.data.schema import Declared, Schema
+from ncfista_cli.data.schema import Column, Declared, Schema
 from ncfista_cli.data.tables.table import Table
 
 _WEIGHTS_NAME = re.compile(r"(?i)(sample|case|survey)[\W_]?weights?")
@@ -26,29 +28,32 @@ def suggested(table: Table, target: str) -> tuple[Schema, Any, list[str]]:
     except TextCellError:
         # A few words among the numbers of a target may be classes.
         schema = infer_schema(table, replace(declared, classifies=True), lenient=True)
-    table = data_rows(table, schema)
+    all_rows = table = data_rows(table, schema)
     y = labels_of(table, schema.having("target")[0], schema.notation, classifies=True)
     if len(missing := np.flatnonzero(y == "" if y.dtype.kind == "U" else np.isnan(y))):
         table, y = table.without(missing), np.delete(y, missing)
-    numeric = [c for c in schema.having("feature") if c.type != "category"]
-    changed, with_gaps = {}, []
-    for column, summary in zip(
-        numeric, summarise(table, [c.position for c in numeric], schema.notation), strict=True
-    ):
-        count = summary.n_numbers + summary.n_words
-        if summary.n_numbers and np.isinf([summary.low, summary.high]).any():
-            changed[column.position] = replace(column, role="excluded", reason="it holds an infinite value")
-        elif 2 * count < table.height:
-            changed[column.position] = replace(column, role="excluded", reason="most of it is missing")
-        elif count < table.height:
-            with_gaps.append(column.name)
-        elif _WEIGHTS_NAME.fullmatch(column.name) and summary.low >= 0.0 and not column.units:
-            changed[column.position] = replace(column, role="weights", reason="its name says so")
-    for column in changed.values():
-        if column.role == "excluded":
-            table.source.warn(f"left out {column.name!r}: {column.reason}")
-    schema = replace(
-        schema,
-        columns=tuple(changed.get(c.position, c) if c.role == "feature" else c for c in schema.columns),
-    )
+    changed, left_out = {}, dict[str, list[str]]()
+    for column, summary in _numeric_features(table, schema):
+        if reason := _why_unusable(summary, table.height):
+            changed[column] = replace(column, role="excluded", reason=reason)
+            left_out.setdefault(reason, []).append(column.name)
+        elif _WEIGHTS_NAME.fullmatch(column.name) and summary.n_numbers == table.height and summary.low >= 0:
+            changed[column] = replace(column, role="weights", reason="its name says so")
+    for reason, names in left_out.items():
+        table.source.warn(f"left out {listed(names)}: {reason}")
+    schema = replace(schema, columns=tuple(changed.get(column, column) for column in schema.columns))
+    # Rows without a target count here, since those are the ones that the user will want predicted.
+    counts = ((column, own.n_numbers + own.n_words) for column, own in _numeric_features(all_rows, schema))
+    with_gaps = [column.name for column, count in counts if count < all_rows.height]
     return with_features(table, schema, y, declared) if len(y) else schema, y, with_gaps
+
+
+def _numeric_features(table: Table, schema: Schema) -> Iterator[tuple[Column, Summary]]:
+    columns = [column for column in schema.having("feature") if column.type != "category"]
+    return zip(columns, summarise(table, [c.position for c in columns], schema.notation), strict=True)
+
+
+def _why_unusable(summary: Summary, height: int) -> str:
+    if summary.n_numbers and (math.isinf(summary.low) or math.isinf(summary.high)):
+        return "it holds an infinite value"
+    return "most of it is missing" if 2 * (summary.n_numbers + summary.n_words) < height else ""

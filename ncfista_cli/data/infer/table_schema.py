@@ -11,6 +11,7 @@ from ncfista_cli.data.infer.layout import find_layout
 from ncfista_cli.data.infer.matrix import holds_ids, infer_matrix
 from ncfista_cli.data.infer.ratings import infer_ratings
 from ncfista_cli.data.infer.roles import guess_columns, row_names_among
+from ncfista_cli.data.infer.signs import is_mostly_distinct
 from ncfista_cli.data.infer.summary import summarise
 from ncfista_cli.data.infer.totals import summary_rows, total_columns, warn_of_a_row_of_sums
 from ncfista_cli.data.schema import SCHEMA_VERSION, Declared, Schema
@@ -50,38 +51,34 @@ def _warn_of_sums(table: Table, schema: Schema) -> None:
         table.source.warn(f"{listed(totals)} sums up other columns, but is read as data", remedy)
 
 
-def holds_text(table: Table, to_keep_spellings: bool = False) -> bool:
+def holds_text(table: Table, to_convert: bool = False) -> bool:
     """Whether a matrix of numbers would not do: a column that neither names the rows nor holds ids has words.
 
-    With `to_keep_spellings`, true and false count too, and so do codes with zeros in front.
+    A converted file must keep more: true and false, codes with zeros in front, and an index of categories.
     """
+    source, first, index = table.source, table.used.start, table.index_columns
     # Without a header, text is more likely a fault than a category.
-    if not table.header or table.source.options.transpose:
+    if not table.header or source.options.transpose:
         return False
-    if (stored := table.source.schema) is not None and stored.columns:
-        return stored.layout == "table"
-    quiet = replace(table, source=table.source.afresh()).without(table.empty_rows)
-    first, columns = (
-        table.used.start,
-        table.selected(table.used if table.source.options.columns else table.data_columns),
-    )
+    if source.schema is not None and source.schema.columns:
+        return source.schema.layout == "table"
+    columns = table.selected(table.used if source.options.columns else table.data_columns)
     if not table.categorical.isdisjoint(columns):
         return True
+    index_repeats = (
+        to_convert and index and not is_mostly_distinct(len(table.distinct(first)[1]), table.height)
+    )
+    if index_repeats or (to_convert and len(index) > 1):
+        return True
+    quiet = replace(table, source=source.afresh()).without(table.empty_rows)
     texts = [k for k in columns if is_text(table.types[k]) and not holds_ids(quiet, k)]
-    summaries = summarise(quiet, texts, find_notation(quiet, texts))
-    words = [
-        k
-        for k, own in zip(texts, summaries, strict=True)
-        if own.n_words or (to_keep_spellings and own.n_spelt)
-    ]
-    if words != [first] or table.source.options.columns:
+    summaries = zip(texts, summarise(quiet, texts, find_notation(quiet, texts)), strict=True)
+    words = [k for k, summary in summaries if (summary.n_spelt if to_convert else summary.n_words)]
+    if words != [first] or source.options.columns:
         return bool(words)
     # Amounts and categories are features, but other text in front names the rows.
-    guesses = guess_columns(quiet, words, {})[0]
-    return not row_names_among(quiet, guesses.values()) and guesses[first].column.role in (
-        "feature",
-        "unreadable",
-    )
+    (guess,) = guess_columns(quiet, words, {})[0].values()
+    return guess.column.role in ("feature", "unreadable") and not row_names_among(quiet, [guess])
 
 
 def with_warnings(table: Table, infer: Callable[[], Schema]) -> Schema:
@@ -98,9 +95,7 @@ def stored_schema(table: Table, *layouts: str) -> Schema | None:
     if schema is None or schema.version != SCHEMA_VERSION or schema.layout not in layouts:
         return None
     names = {column.position: column.name for column in schema.columns}
-    if not names.keys() >= set(table.used) or any(
-        k >= table.width or table.names[k] != names[k] for k in names
-    ):
+    if not (names.keys() >= set(table.used) and names.items() <= set(enumerate(table.names))):
         return None
     for warning in schema.warnings:
         table.source.warn(warning)

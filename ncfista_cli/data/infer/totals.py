@@ -30,10 +30,8 @@ def summary_rows(table: Table, strict: bool) -> tuple[str, ...]:
     if not is_text(table.types[table.used.start]):
         return ()
     codes, texts = table.distinct(table.used.start)
-    labels, uses = (
-        {k: text for k, text in enumerate(texts) if _SUMMARY_NAME.fullmatch(text)},
-        np.bincount(codes),
-    )
+    labels = {k: text for k, text in enumerate(texts) if _SUMMARY_NAME.fullmatch(text)}
+    uses = np.bincount(codes)
     # Among a few categories, "average" is one more of them, even if it occurs once.
     are_names = is_mostly_distinct(len(texts), count)
     while not source.options.index and count > 2 and (last := int(codes[count - 1])) in labels:
@@ -53,9 +51,8 @@ def warn_of_total_rows(table: Table, codes: Any, texts: list[str], strict: bool 
         at = int(totals.argmax())
         doubt = f"the row {texts[codes[at]]!r} may sum up others"
         if strict and not table.source.options.index:
-            raise table.source.fault(
-                doubt, table.place(at), Remedy("remove it, or write {}", ("index", True))
-            )
+            remedy = Remedy("remove it, or write {}", ("index", True))
+            raise table.source.fault(doubt, table.place(at), remedy)
         table.source.warn(f"{doubt}, but is read as data ({table.place(at)})")
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from ncfista_cli.data.diagnostics import DataError, Remedy, TextCellError, listed
+from ncfista_cli.data.files.source import Source
 from ncfista_cli.data.infer.signs import is_mostly_distinct
 from ncfista_cli.data.infer.summary import Summary
-from ncfista_cli.data.schema import ColumnType, Notation
+from ncfista_cli.data.schema import Column, ColumnType, Notation
 from ncfista_cli.data.tables.arrow import from_numpy, from_texts
 from ncfista_cli.data.tables.numbers import BOOLEANS, parse, value_of
 from ncfista_cli.data.tables.spellings import CURRENCY, ISO_DATE, as_levels, days_of, split_amount
@@ -19,6 +20,7 @@ from ncfista_cli.data.tables.table import Table
 # What the user or the file has declared a column to hold. "classes" is for the target of a classifier.
 Wanted: TypeAlias = Literal["number", "category", "classes"] | None
 
+CONFIRM_OR_OVERRIDE = "{} confirms it, and {} overrides it"
 _LOCAL_DATE = re.compile(
     r"(\d\d?([-./])\d\d?\2\d\d(\d\d)?|\d{4}([./])\d\d?\4\d\d?|\d\d?[- ][A-Za-z]{3,9}[- ]\d\d(\d\d)?"
     r"|[A-Za-z]{3,9} \d\d?, \d{4})( \d\d?:\d\d.*)?"
@@ -65,7 +67,7 @@ class _Texts:
         wanted = set(texts)
         return np.array([text in wanted for text in self.all])[self.codes]
 
-    def not_a_number(self, wrong: list[str], advice: str, option: tuple[str, Any]) -> DataError:
+    def _not_a_number(self, wrong: list[str], advice: str, option: tuple[str, Any]) -> DataError:
         row = int(self.cells_with(wrong).argmax())
         others = ("categories", [self.name]), ("exclude", [self.name])
         remedy = Remedy(advice + "; or else write {} or {}", option, *others)
@@ -73,9 +75,12 @@ class _Texts:
         return self.table.source.fault(cause, self.table.place(row, self.position), remedy, TextCellError)
 
     def stray_word(self, wrong: list[str]) -> DataError:
-        return self.not_a_number(
-            wrong, "correct it, or if it means missing, write {}", ("missing", wrong[:5])
-        )
+        advice = "correct it, or if it means missing, write {}"
+        return self._not_a_number(wrong, advice, ("missing", wrong[:5]))
+
+    def mixed_units(self) -> DataError:
+        advice = "{} takes the number in each cell, and ignores what stands beside it"
+        return self._not_a_number(self.words, advice, ("numbers", [self.name]))
 
 
 def contents_of(
@@ -115,70 +120,68 @@ def _are_codes(numbers: list[str]) -> bool:
     return any(map(_PADDED_CODE.fullmatch, numbers)) and all(len(n) > 2 and n.isdecimal() for n in numbers)
 
 
-def _amounts(words: list[str], wanted: Wanted) -> dict[str, tuple[str, str]]:
+def _amounts(texts: _Texts, wanted: Wanted) -> dict[str, tuple[str, str]]:
     """The words that are a number with a unit or a flag, each with its digits and that."""
-    amounts = {word: found for word in words if (found := split_amount(word))}
+    amounts = {word: found for word in texts.words if (found := split_amount(word)) and found[1]}
     n_units = len({unit for _, unit in amounts.values()})
     if wanted == "number" or (n_units == 1 and len(amounts) > _MOST_CODES):
         return amounts
-    # 4G and 12B are names, but 1.5kg is not.
+    # 4G and 12B are names. 1.5kg is not, but 1.5Fin is where a few such texts of several kinds repeat.
     joined = {
         word: digits for word, (digits, unit) in amounts.items() if unit.isalpha() and word == digits + unit
     }
-    names = joined if all(map(str.isdecimal, joined.values())) else {}
+    few_repeat = len(amounts) <= _MOST_CODES and not is_mostly_distinct(len(texts.levels), texts.n_with_level)
+    names = joined if all(map(str.isdecimal, joined.values())) or (few_repeat and n_units > 1) else {}
     return {word: amounts[word] for word in amounts if word not in names} if n_units <= _MOST_UNITS else {}
 
 
 def _look_for_numbers(contents: Contents, texts: _Texts, wanted: Wanted) -> None:
     """A column that is mostly numbers is read as numbers or refused. Only a few codes pass as categories."""
-    name, amounts = texts.name, _amounts(texts.words, wanted)
+    name, amounts = texts.name, _amounts(texts, wanted)
     strays = [word for word in texts.words if word not in amounts]
     units = tuple(sorted({unit for _, unit in amounts.values()}))
-    # A bare 900 beside 5K is in another unit, but one beside $5 is not. And <5 is no number at all.
-    has_one_unit = len(units) == 1 and units[0][0] not in "<>≤≥+"
-    has_one_unit = has_one_unit and (
-        not texts.numbers or units == ("%",) or bool(CURRENCY.fullmatch(units[0]))
-    )
+    has_one_unit = _is_one_unit(units, beside_bare_numbers=bool(texts.numbers))
     if not strays and (wanted == "number" or (has_one_unit and wanted is None)):
         contents.type, contents.units = "number", units
         if not has_one_unit:
-            contents.doubts.append(
-                (f"in the column {name!r}, {listed(units)} beside the numbers are ignored", None)
-            )
+            doubt = f"in the column {name!r}, {listed(units)} beside the numbers are ignored"
+            contents.doubts.append((doubt, None))
         elif wanted is None:
             how = "as shares of 1" if units == ("%",) else f"as numbers, in {units[0]!r}"
-            remedy = Remedy(
-                "{} confirms it, and {} overrides it", ("numbers", [name]), ("categories", [name])
-            )
-            contents.doubts.append((f"the column {name!r} is read {how}", remedy))
+            keys = ("numbers", [name]), ("categories", [name])
+            contents.doubts.append((f"the column {name!r} is read {how}", Remedy(CONFIRM_OR_OVERRIDE, *keys)))
         return
+
     values = {value_of(text) or 0.0 for text in (*texts.numbers, *(digits for digits, _ in amounts.values()))}
-    are_measured = len(values) > _MOST_CODES or any(value % 1 for value in values)
     is_mostly_numbers = bool(values) and 2 * texts.cells_with(strays).sum() < contents.n_filled
+    are_codes = len(values) <= _MOST_CODES and not any(value % 1 for value in values)
+    are_measurements = not are_codes and (is_mostly_numbers or len(values) >= len(strays))
     # Words among codes are further codes, unless they are rare, or the column would else be left out.
-    are_slips = (
-        is_mostly_numbers
-        and wanted is None
-        and (
-            10 * texts.cells_with(texts.words).sum() < contents.n_filled
-            or is_mostly_distinct(len(texts.levels), contents.n_filled)
-        )
-    )
-    if (
-        wanted == "number"
-        or are_slips
-        or (are_measured and (is_mostly_numbers or len(values) >= len(strays)))
-    ):
-        advice = "{} takes the number in each cell, and ignores what stands beside it"
-        contents.fault = (
-            texts.stray_word(strays)
-            if strays
-            else texts.not_a_number(texts.words, advice, ("numbers", [name]))
-        )
-    elif is_mostly_numbers and wanted is None:
+    words_are_rare = 10 * texts.cells_with(texts.words).sum() < contents.n_filled
+    words_are_slips = words_are_rare or is_mostly_distinct(len(texts.levels), contents.n_filled)
+    may_be_numbers = is_mostly_numbers and wanted is None
+    if wanted == "number" or are_measurements or (may_be_numbers and words_are_slips):
+        contents.fault = texts.stray_word(strays) if strays else texts.mixed_units()
+    elif may_be_numbers:
         doubt = f"the column {name!r} is read as categories, as {listed(texts.words, 3)} is no number"
         option = ("missing", strays[:5]) if strays else ("numbers", [name])
         contents.doubts.append((doubt, Remedy("{} reads it as numbers", option)))
+
+
+def _is_one_unit(units: tuple[str, ...], beside_bare_numbers: bool) -> bool:
+    """A bare 900 beside 5K is in another unit, but one beside $5 is not. And <5 is no number at all."""
+    if len(units) != 1 or units[0][0] in "<>≤≥+":
+        return False
+    return not beside_bare_numbers or units[0] == "%" or bool(CURRENCY.fullmatch(units[0]))
+
+
+def warn_of_bare_percentages(source: Source, column: Column, summary: Summary) -> None:
+    """A spreadsheet stores 50% as 0.5, so a bare number among percentages is a share of 1."""
+    if column.units == ("%",) and summary.n_numbers and (largest := max(summary.high, -summary.low)) > 1:
+        source.warn(
+            f"the column {column.name!r} holds shares of 1, so {largest:g} counts as {100 * largest:g}%",
+            Remedy("write the % sign in each cell if it means percent"),
+        )
 
 
 def digits_in(table: Table, position: int) -> Any:

@@ -1,5 +1,6 @@
 """HDF5 as h5py, MATLAB v7.3, netCDF-4, AnnData, Cell Ranger and `ncfista convert` lay it out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -179,7 +180,8 @@ def _frame(table: Any, keys: list[Any], source: Source) -> Any:
     rows = source.rows
     columns = [_column(member(table, key, source), source, rows) for key in stored]
     index_name = attribute(table, "index_name") or attribute(table, "_index").removeprefix("_index")
-    return table_of_columns(source, shown, columns, _index(table, source, rows), index_name)
+    cells = table_of_columns(source, shown, columns, _index(table, source, rows), index_name)
+    return replace(cells, index_width=int(table.attrs.get("index_width", cells.index_width)))
 
 
 def _names(node: Any, source: Source) -> list[Ids | None]:

@@ -88,9 +88,8 @@ class _File:
         for group in map(metadata.row_group, range(metadata.num_row_groups)):
             for k in (k for k in range(metadata.num_columns) if not is_flat or k in wanted):
                 chunk, length = group.column(k), max(0, metadata.schema.column(k).length)
-                needed += (
-                    max(group.num_rows, chunk.num_values) * (16 + length) + chunk.total_uncompressed_size
-                )
+                count = max(group.num_rows, chunk.num_values)
+                needed += count * (16 + length) + chunk.total_uncompressed_size
         return needed
 
 
@@ -106,13 +105,10 @@ class _Dataset:
             raise source.fault("holds no rows of data")
         with source.decoding("Parquet file"):
             pandas = json.loads((first.schema.metadata or {}).get(b"pandas", "{}"))
-            self.described = {
-                column.get("field_name", column["name"]): column for column in pandas.get("columns", [])
-            }
-            self.index = [
-                first.names.index(name) for name in pandas.get("index_columns", []) if name in first.names
-            ]
-            ranges = [index for index in pandas.get("index_columns", []) if isinstance(index, dict)]
+            columns, index = pandas.get("columns", []), pandas.get("index_columns", [])
+            self.described = {column.get("field_name", column["name"]): column for column in columns}
+            self.index = [first.names.index(name) for name in index if name in first.names]
+            ranges = [level for level in index if isinstance(level, dict)]
             self.range_index = next((range(r["start"], r["stop"], r["step"]) for r in ranges), None)
         # The metadata of a part, or of a table that was filtered since, describe other rows.
         if len(self.files) > 1 or len(self.range_index or ()) != self.height:
@@ -123,20 +119,15 @@ class _Dataset:
         kept = {0, *range(len(self.index)), *selected(source, self.header, len(stored), range(len(stored)))}
         self.wanted = sorted(self.order[at] for at in kept)
         self.categorical = frozenset(at for at, k in enumerate(self.order) if self._is_categorical(k))
-        fields = enumerate(first.schema)
-        self.durations = frozenset(
-            self.order.index(k) for k, field in fields if pa.types.is_duration(field.type)
-        )
+        durations = [k for k, field in enumerate(first.schema) if pa.types.is_duration(field.type)]
+        self.durations = frozenset(map(self.order.index, durations))
 
     def _is_categorical(self, position: int) -> bool:
         """Arrow restores a dictionary only for text, but pandas' metadata know of the others."""
         file = self.files[0]
-        is_dictionary = position < len(file.schema) and pa.types.is_dictionary(
-            file.schema.field(position).type
-        )
-        return bool(is_dictionary) or self.described.get(file.names[position], {}).get("pandas_type") in (
-            "categorical",
-        )
+        if position < len(file.schema) and pa.types.is_dictionary(file.schema.field(position).type):
+            return True
+        return bool(self.described.get(file.names[position], {}).get("pandas_type") == "categorical")
 
     def cells(self, rows: range) -> Any:
         """With blanks for the columns that are not wanted."""
@@ -159,6 +150,10 @@ def read(source: Source) -> Table:
     if source.window is None:
         n_bytes = sum(file.n_bytes(set(dataset.wanted)) for file in dataset.files)
         require(n_bytes, f"{source}: a table of {dataset.height:,} x {len(dataset.wanted):,}")
+    if dataset.files[0].keys and not dataset.index and not source.first_row:
+        # The order seldom matters to ratings, or to a table that has its own targets.
+        tell = source.note if source.purpose in ("table", "observed", "any") else source.warn
+        tell("its rows have no names, and come in the order of its subfolders")
     rows = source.rows or range(dataset.height)
     cells = source.window.cells if source.window else dataset.cells(rows)
     declared = {
@@ -185,11 +180,7 @@ def cells_in(source: Source, windows: list[range]) -> Iterator[Any]:
         cells, top = dataset.cells(range(run[0].start, run[-1].stop)), run[0].start
         for rows in run:
             # A copy, so that a piece's memory is freed with it.
-            yield table_of(
-                [
-                    pa.concat_arrays(column.chunks)
-                    for column in cells[rows.start - top : rows.stop - top].columns
-                ]
-            )
-        del cells
+            window = cells[rows.start - top : rows.stop - top]
+            yield table_of([pa.concat_arrays(column.chunks) for column in window.columns])
+        del cells, window
         pa.default_memory_pool().release_unused()

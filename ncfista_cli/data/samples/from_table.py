@@ -33,8 +33,8 @@ def training_rows(table: Table, declared: Declared, vectors: dict[str, Labelled]
     table = data_rows(table, schema)
     names = row_names(table, schema)
     digest = table_digest(table, schema, names)
-    labels = np.arange(table.height) if names is None and table.has_default_index else names
-    given, orders = matched(labels, table.height, "the table", vectors, source.diagnostics)
+    rows = Labelled(np.empty((table.height, 0)), names, is_numbered=table.has_default_index)
+    given, orders = matched(rows, "the table", vectors, source.diagnostics)
     y, weights = given.get("problem.y"), given.get("problem.weights")
     for column in schema.having("target"):
         y = labels_of(table, column, schema.notation, declared.classifies)
@@ -47,11 +47,8 @@ def training_rows(table: Table, declared: Declared, vectors: dict[str, Labelled]
     # A row without weight must not even add a level or move a mean.
     if weights is not None and weights[counted].any():
         counted = counted[weights[counted] != 0.0]
-    table, y, weights = (
-        table.take(counted),
-        np.asarray(y)[counted],
-        None if weights is None else weights[counted],
-    )
+    table, y = table.take(counted), np.asarray(y)[counted]
+    weights = None if weights is None else weights[counted]
     if not (stored or (migrated and migrated.columns)):
         schema = with_warnings(table, lambda: with_features(table, schema, y, declared))
     # A checkpoint of an earlier release holds the iterates for a dense X.
@@ -97,15 +94,12 @@ def _with_targets(table: Table, y: Any, schema: Schema) -> Indices:
     if is_missing.all():
         raise source.fault("the target's column is empty")
     for column in schema.having("target"):
-        if y.dtype.kind == "f" and np.isinf(y).any():
-            raise source.fault(
-                "the target is infinite", table.place(int(np.isinf(y).argmax()), column.position)
-            )
+        for row in np.flatnonzero(np.isinf(y)) if y.dtype.kind == "f" else ():
+            raise source.fault("the target is infinite", table.place(row, column.position))
         if is_missing.any():
             codes, texts = table.distinct(column.position)
-            words = [
-                texts[code] for code in np.unique(codes[is_missing]) if texts[code].lower() in MISSING - {""}
-            ]
+            spellings = (texts[code] for code in np.unique(codes[is_missing]))
+            words = [text for text in spellings if text and text.lower() in MISSING]
             remedy = Remedy("if that is a class, write {}", ("not_missing", words))
             first = table.place(int(is_missing.argmax()))
             cause = f"left out {is_missing.sum():,} row(s) without a target, first {first}"

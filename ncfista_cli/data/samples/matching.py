@@ -11,19 +11,20 @@ from ncfista_cli.data.diagnostics import Diagnostic, Reporter
 
 
 def matched(
-    names: Any, count: int, rows_key: str, vectors: dict[str, Labelled], diagnostics: list[Diagnostic]
+    rows: Labelled, rows_key: str, vectors: dict[str, Labelled], diagnostics: list[Diagnostic]
 ) -> tuple[dict[str, Any], dict[str, Indices]]:
-    """By key: each vector in the order of the rows with these names, and the order of any that moved."""
-    values, orders = {}, {}
+    """By key: each vector in the order of these rows, and the order of any that moved."""
+    values, orders, count = {}, {}, rows.values.shape[0]
     for key, vector in vectors.items():
         about = Reporter(diagnostics=diagnostics, key=key)
-        order = align(names, vector.row_labels, "row", about, strict=True)
+        are_named = rows.row_names is not None and vector.row_names is not None
+        order = align(rows.row_labels, vector.row_labels, "row", about, strict=are_named)
         if order is not None and not np.array_equal(order, np.arange(len(vector.values))):
             about.note(f"its rows are matched by name with those of {rows_key}")
             vector, orders[key] = vector.take(order, 0), order
         if len(vector.values) != count:
             raise about.fault(f"has {len(vector.values):,} entries, but {rows_key} has {count:,} rows")
-        values[key], names = vector.values, vector.row_names if names is None else names
+        values[key], rows = vector.values, vector if rows.row_labels is None else rows
     return values, orders
 
 

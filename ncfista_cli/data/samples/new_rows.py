@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ncfista_cli.arrays import is_sparse
 from ncfista_cli.data import load
 from ncfista_cli.data.align import share_a_name
 from ncfista_cli.data.arrays.checks import check_entries
 from ncfista_cli.data.arrays.labelled import Labelled, Rows
-from ncfista_cli.data.diagnostics import Remedy, listed
+from ncfista_cli.data.diagnostics import TRANSPOSE, listed
 from ncfista_cli.data.files.source import Source
 from ncfista_cli.data.inputs import Inputs
 from ncfista_cli.data.schema import Column, Schema
@@ -44,8 +45,10 @@ def new_rows(inputs: Inputs, ref: Any, key: str, features: Features, allow_missi
     def build(source: Source) -> Rows | Labelled:
         content, options = load.read(source), source.options
         is_array = not load.is_table(content) or options.transpose or options.layout == "ratings"
+        # Gaps in further columns, such as the target's, must not matter, and only a table allows them.
+        has_further_columns = features.names is not None and _n_named_columns(content) > features.count
         # An array that is spelt out lists the features themselves.
-        if is_array and (source.inline is not None or not needs_encoding):
+        if is_array and (source.inline is not None or not (needs_encoding or has_further_columns)):
             found = load.floats(source, content)
             check_entries(found.values, source, allow_nan=allow_missing)
             return found
@@ -60,20 +63,20 @@ def new_rows(inputs: Inputs, ref: Any, key: str, features: Features, allow_missi
     return found.X if isinstance(found, Rows) else _in_order(inputs, found, key, features)
 
 
+def _n_named_columns(content: Any) -> int:
+    is_dense = isinstance(content, Labelled) and not is_sparse(content.values)
+    return len(content.col_names) if is_dense and content.col_names is not None else 0
+
+
 def _in_order(inputs: Inputs, X: Labelled, key: str, features: Features) -> Labelled:
     about, names = inputs.about(key), features.names
     if X.values.ndim == 1:
         X = Labelled(X.values.reshape(-1, 1), X.row_names, X.col_names)
         X = X if features.count == 1 else X.transposed()
     if X.values.ndim == 2:
-        if (
-            X.col_names is not None
-            and share_a_name(names, X.row_names)
-            and not share_a_name(names, X.col_names)
-        ):
-            raise about.fault(
-                "its rows are the columns of training", None, Remedy("add {}", ("transpose", True))
-            )
+        is_turned = share_a_name(names, X.row_names) and not share_a_name(names, X.col_names)
+        if is_turned and X.col_names is not None:
+            raise about.fault("its rows are the columns of training", None, TRANSPOSE)
         X = inputs.aligned(X, key, names, "column", axis=1, strict=True)
     if X.values.ndim != 2 or X.values.shape[1] != features.count:
         raise about.fault(

@@ -46,9 +46,8 @@ def training_data(inputs: Inputs, ref: Any, y_ref: Any, weights_ref: Any, declar
     elif weights_ref is not None:
         vectors[_WEIGHTS] = inputs.labelled_vector(weights_ref, _WEIGHTS)
     # X is read by its columns' types only if it must be, so that a column of ones stays a feature.
-    is_typed = any(
-        (declared.target, declared.weights, declared.impute, declared.categories, declared.numbers)
-    )
+    keys = declared.target, declared.weights, declared.impute, declared.categories, declared.numbers
+    is_typed = any(keys)
 
     def build(source: Source) -> Rows | Labelled:
         content = load.read(source)
@@ -61,13 +60,11 @@ def training_data(inputs: Inputs, ref: Any, y_ref: Any, weights_ref: Any, declar
         return X
 
     purpose: Purpose = "table" if is_typed else "array"
-    request = (
-        declared,
-        *((inputs.digests[k].sha256, inputs.digests[k].names, v.origin) for k, v in vectors.items()),
-    )
+    hashes = [(inputs.digests[k].sha256, inputs.digests[k].names, v.origin) for k, v in vectors.items()]
+    request = declared, *hashes
     rows = inputs.load([as_reference(ref)], key, purpose, build, request)
     if isinstance(rows, Labelled):
-        given, orders = matched(rows.row_labels, rows.values.shape[0], key, vectors, inputs.diagnostics)
+        given, orders = matched(rows, key, vectors, inputs.diagnostics)
         X = _without_others(inputs, rows, vectors, declared)
         rows = Rows(X, inputs.digests[key], given[_Y], given.get(_WEIGHTS), orders)
     for other, order in rows.orders.items():
@@ -92,9 +89,8 @@ def test_table(inputs: Inputs, ref: Any, training: Dataset, classifies: bool) ->
     if (target := training.target) is None or training.features.names is None:
         raise InputError(f"{_TEST}: the training data have no column names, so give {{X: ..., y: ...}}")
     like = training.features.as_schema()
-    like = replace(
-        like, columns=(*(c for c in like.columns if c.name != target.name or c.role == "feature"), target)
-    )
+    others = [column for column in like.columns if column.name != target.name or column.role == "feature"]
+    like = replace(like, columns=(*others, target))
 
     def build(source: Source) -> Rows:
         return later_rows(load.table(source), like, classifies=classifies)
@@ -108,7 +104,7 @@ def test_arrays(
 ) -> tuple[Matrix, Any]:
     X, key = new_rows(inputs, X_ref, f"{_TEST}.X", training.features), f"{_TEST}.y"
     y = _targets(inputs, y_ref, key, classifies, like=inputs.schemas.get(_Y) or training.features.schema)
-    given, orders = matched(X.row_labels, X.values.shape[0], f"{_TEST}.X", {key: y}, inputs.diagnostics)
+    given, orders = matched(X, f"{_TEST}.X", {key: y}, inputs.diagnostics)
     for order in orders.values():
         inputs.note_order(key, order)
     return X.values, given[key]
@@ -143,13 +139,12 @@ def _without_others(
         roles |= dict.fromkeys(found, "excluded")
     positions = X.positions or range(width)
     for key, vector in vectors.items():
-        for k in (
-            k for k in range(width) if k not in roles and is_column(vector, X.origin, names[k], positions[k])
-        ):
+        for k in range(width):
+            if k in roles or not is_column(vector, X.origin, names[k], positions[k]):
+                continue
             # In sorted order, since two files may list the rows differently.
-            if np.array_equal(
-                np.sort(dense_columns(X.values, np.array([k])), axis=None), np.sort(vector.values)
-            ):
+            column = np.sort(dense_columns(X.values, np.array([k])), axis=None)
+            if np.array_equal(column, np.sort(vector.values)):
                 about.warn(f"left out the column {names[k]!r}, which is {key}")
                 roles[k] = "target" if key == _Y else "weights"
     if not roles:

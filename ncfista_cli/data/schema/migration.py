@@ -41,15 +41,11 @@ def _with_features(schema: Schema, encoding: dict[str, Any], fills: Any) -> Sche
         if name not in encoding["levels"]:
             column = replace(column, role="excluded")
         elif levels is None:
-            column, at = (
-                replace(column, type="number or date", fill=None if fills is None else float(fills[at])),
-                at + 1,
-            )
+            column = replace(column, type="number or date", fill=None if fills is None else float(fills[at]))
+            at += 1
         else:
-            column, at = (
-                replace(column, type="category", levels=tuple(levels)),
-                at + len(levels) - encoding["drop_first"],
-            )
+            column = replace(column, type="category", levels=tuple(levels))
+            at += len(levels) - encoding["drop_first"]
         columns.append(column)
     return replace(
         schema,
@@ -67,11 +63,11 @@ def completed(earlier: Schema, inferred: Schema) -> Schema:
     features, columns = {column.name: column for column in earlier.having("feature")}, []
     for column in inferred.columns:
         if (feature := features.pop(column.name, None)) is not None:
-            is_number = feature.type != "category"
-            kind = (
-                (column.type if column.type in ("boolean", "date") else "number") if is_number else "category"
-            )
-            column = replace(feature, position=column.position, type=kind)
+            if feature.type != "category":
+                feature = replace(
+                    feature, type=column.type if column.type in ("boolean", "date") else "number"
+                )
+            column = replace(feature, position=column.position)
         elif column.role in ("feature", "unreadable"):
             column = replace(column, role="excluded", reason="an earlier release left it out")
         columns.append(column)

@@ -143,11 +143,8 @@ class Table:
                     yield group, np.array(values), np.array(in_letters)
                 continue
             for group, cells in self.blocks(run):
-                numbers, letters = parse(cells, notation)
-                block, flags = (
-                    numbers.reshape(len(group), self.height),
-                    letters.reshape(len(group), self.height),
-                )
+                (numbers, letters), shape = parse(cells, notation), (len(group), self.height)
+                block, flags = numbers.reshape(shape), letters.reshape(shape)
                 if remember and cells.type == pa.string():
                     self.parsed.update({(k, notation): (block[j], flags[j]) for j, k in enumerate(group)})
                 yield group, block, flags

@@ -83,8 +83,8 @@ class QuadraticSpec(ConstrainableSpec):
         Q = inputs.aligned(given, "problem.Q", names, "variable").values
         if self.c is not None:
             linear = inputs.labelled_vector(self.c, "problem.c")
-            names = linear.row_names if names is None else names
             c = inputs.aligned(linear, "problem.c", names, "variable").values
+            names = linear.row_names if names is None else names
         require_shape("problem.c", c.shape, (size,), f"problem.Q has {size} rows")
         constant = 0.0 if self.constant is None else inputs.scalar(self.constant, "problem.constant")
         h = (

@@ -131,16 +131,17 @@ def _of_table(array: ArrayInfo, arrays: Arrays) -> Starter:
         raise table.source.fault(f"no column is left to be a feature, besides {target!r}")
     read = set(table.selected(table.used))
     # What the cells alone left in doubt is written down, where the user sees it and can change it.
+    kept = {"feature", "weights"}
+    # That a column of numbers only names the rows is such a guess.
+    if table.index_columns or all(column.type != "number" for column in schema.having("row names")):
+        kept.add("row names")
     lists = {
-        "exclude": [
-            c.name for c in others if c.role not in ("feature", "row names", "weights") and c.position in read
-        ],
+        "exclude": [c.name for c in others if c.role not in kept and c.position in read],
         "categories": [c.name for c in features if c.levels and all(level.isdecimal() for level in c.levels)],
         "numbers": [c.name for c in schema.having("feature", "target") if c.units],
     }
-    keys: dict[str, Any] = {"table": array, "target": target} | {
-        c.role: c.name for c in schema.having("weights")
-    }
+    keys: dict[str, Any] = {"table": array, "target": target}
+    keys |= {column.role: column.name for column in schema.having("weights")}
     keys |= {key: names for key, names in lists.items() if names} | ({"impute": True} if with_gaps else {})
     comments |= {"impute": f"the mean fills the gaps of {listed(with_gaps, 5)}"}
     comments |= {"target": "a guess; name the column to predict"} if arrays.target is None else {}

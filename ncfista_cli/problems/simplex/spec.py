@@ -74,10 +74,9 @@ class QpSimplexSpec(SignedSquaresSpec):
 
     def build(self, inputs: "Inputs") -> QpSimplex:
         A, B = inputs.labelled_matrix(self.A, "problem.A"), inputs.labelled_matrix(self.B, "problem.B")
-        names = B.col_names if A.col_names is None else A.col_names
-        B = inputs.aligned(B, "problem.B", names, "variable", axis=1)
+        B = inputs.aligned(B, "problem.B", A.col_names, "variable", axis=1)
         problem = QpSimplex(self.squares(inputs, A.values, B.values, (A.row_names, B.row_names)))
-        problem.names = names
+        problem.names = B.col_names if A.col_names is None else A.col_names
         return problem
 
     def auto_method(self, task: Task) -> Method[Any]:
