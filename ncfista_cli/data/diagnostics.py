@@ -28,9 +28,8 @@ class Place:
         if self.row is None:
             return f"entry {list(self.entry)} (counting from 0)" if self.entry else ""
         column = f", column {self.column}" if self.column else ""
-        return f"{self.unit} {self.row}{column}" + (
-            f" ({self.column_name[:40]!r})" if self.column_name else ""
-        )
+        name = f" ({self.column_name[:40]!r})" if self.column_name else ""
+        return f"{self.unit} {self.row}{column}{name}"
 
 
 class Remedy:
@@ -44,12 +43,8 @@ class Remedy:
         """Given the file's name, the first option is shown in the reference where it belongs."""
         keys = [name if value is None else f"{name}: {_as_yaml(value)}" for name, value in self.options]
         spelled = [f"`{key}`" for key in keys]
-        if (
-            file_name
-            and keys
-            and self.options[0][1] is not None
-            and self.options[0][0] in FileRef.model_fields
-        ):
+        name, value = self.options[0] if keys else ("", None)
+        if file_name and value is not None and name in FileRef.model_fields:
             spelled[0] = f"{{file: {file_name}, {keys[0]}}}"
         return self.text.format(*spelled)
 

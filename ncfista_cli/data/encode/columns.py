@@ -26,11 +26,8 @@ def number_blocks(table: Table, columns: Sequence[Column], notation: Notation) -
     """Of a local table: the numbers of one run of columns after another, with a row for each column."""
 
     def is_plain(column: Column) -> bool:
-        if column.type == "date":
-            return False
-        return not is_text(table.types[column.position]) or (
-            column.type != "number or date" and not column.units
-        )
+        may_be_spelt = column.type == "number or date" or bool(column.units)
+        return column.type != "date" and not (may_be_spelt and is_text(table.types[column.position]))
 
     for are_plain, run in itertools.groupby(columns, is_plain):
         if not are_plain:

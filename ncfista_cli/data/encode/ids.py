@@ -50,9 +50,8 @@ def _objection(
         cause = f"the id {UNDECODED.sub('?', text)[:40]!r} is not in UTF-8, or in the encoding that was given"
         return cause, Remedy("name the file's encoding, as in {}", ("encoding", "cp1252"))
     if mostly_integers and text[0] in "#%" and text[1:].isdecimal():
-        return f"{text!r} may be an id or start a comment", Remedy(
-            f"put a space after {text[0]} or remove it"
-        )
+        remedy = Remedy(f"put a space after {text[0]} or remove it")
+        return f"{text!r} may be an id or start a comment", remedy
     is_floated = text.endswith((".0", ",0")) and text[:-2].isdecimal()
     twin = text[:-2] if is_floated else unicodedata.normalize("NFC", text)
     if twin != text and twin in spellings:

@@ -15,9 +15,8 @@ def data_rows(table: Table, schema: Schema) -> Table:
     window, count = table.source.window, table.height
     if not schema.summary_rows or (window and window.rows.stop < window.of_rows):
         return table
-    for label in reversed(
-        to_texts(table.column(table.used.start)[max(0, count - len(schema.summary_rows)) :])
-    ):
+    last_labels = to_texts(table.column(table.used.start)[max(0, count - len(schema.summary_rows)) :])
+    for label in reversed(last_labels):
         if label.strip() not in schema.summary_rows:
             break
         count -= 1

@@ -22,9 +22,8 @@ from ncfista_cli.data.tables.table import Table
 
 def encode(table: Table, schema: Schema, allow_missing: bool) -> Labelled | Triplets:
     table = data_rows(table, schema)
-    content = (
-        _ratings(table, schema) if schema.layout == "ratings" else features_of(table, schema, allow_missing)
-    )
+    is_ratings = schema.layout == "ratings"
+    content = _ratings(table, schema) if is_ratings else features_of(table, schema, allow_missing)
     return content.transposed() if schema.is_transposed else content
 
 

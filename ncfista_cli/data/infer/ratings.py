@@ -40,11 +40,8 @@ def infer_ratings(table: Table) -> Schema:
     if VALUE in roles and not known:
         _check_header(table, positions)
     columns = [Column(table.names[k], k, role, reason) for k, role in zip(positions, roles, strict=True)]
-    columns += [
-        Column(table.names[k], k, "excluded", "ratings need three columns")
-        for k in table.used
-        if k not in positions
-    ]
+    others = (k for k in table.used if k not in positions)
+    columns += (Column(table.names[k], k, "excluded", "ratings need three columns") for k in others)
     return Schema("ratings", tuple(columns), find_notation(table, positions[2:]), is_transposed=is_transposed)
 
 
@@ -110,8 +107,6 @@ def _check_header(table: Table, positions: list[int]) -> None:
     if named_roles(header) or TIME in map(role_of, header):
         return
     if is_missing(header[positions[2]]) or any(header[k] in table.distinct(k)[1] for k in positions[:2]):
-        place, remedy = (
-            Place(table.lines[0] - 1, table.unit),
-            Remedy("correct it, or set {}", ("header", True)),
-        )
+        place = Place(table.lines[0] - 1, table.unit)
+        remedy = Remedy("correct it, or set {}", ("header", True))
         raise table.source.fault(f"{header[positions[2]][:40]!r} is not a number", place, remedy)

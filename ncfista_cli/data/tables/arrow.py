@@ -73,9 +73,9 @@ def as_integers(array: Any) -> Any:
     if array.null_count or not (array.type == pa.string() or pa.types.is_signed_integer(array.type)):
         return None
     try:
-        integers = to_numpy(
-            pa.concat_arrays([array[:100].cast(pa.int64()), array[100:].cast(pa.int64())]), np.int64
-        )
+        # A cast that fails is slow, and the first cells mostly show that it would.
+        array[:100].cast(pa.int64())
+        integers = to_numpy(array.cast(pa.int64()), np.int64)
     except (pa.ArrowInvalid, UnicodeDecodeError):
         return None
     if array.type == pa.string() and len(array):
