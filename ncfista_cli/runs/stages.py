@@ -91,11 +91,8 @@ def make_driver(instance: Instance, checkpoint: Path | None = None, began: float
         needs_state = instance.settings.method != AUTO
         progress = read_progress(checkpoint, problem.constants(), needs_state=needs_state)
         stored = progress and progress.best.point()
-        if (
-            isinstance(stored, Dense)
-            and isinstance(problem, ArrayProblem)
-            and stored.z.shape != problem.shape
-        ):
+        shape = problem.shape if isinstance(problem, ArrayProblem) else None
+        if isinstance(stored, Dense) and shape not in (None, stored.z.shape):
             raise InputError(
                 f"{checkpoint} is from a release that made other features of these data; "
                 "--force without --resume discards it and starts afresh"

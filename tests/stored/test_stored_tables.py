@@ -123,3 +123,16 @@ def test_checkpoints_resume_after_a_kill(case, command, problem, unfinished):
         (unfinished / name).unlink()
     assert [path.name for path in unfinished.iterdir()] == ["checkpoint.h5"]
     assert_resumes(case, command, problem, unfinished, before)
+
+
+@each_way([case for case in CASES if not case["ordinary"]])
+def test_a_lone_checkpoint_on_other_features_resumes_rightly_or_is_kept(case, command, problem, unfinished):
+    """Only the solution beside it says which features an earlier release made."""
+    for name in ("run.json", "solution.h5"):
+        (unfinished / name).unlink()
+    before = (unfinished / "checkpoint.h5").read_bytes()
+    done = command("solve", problem, "--method", "rab", "--max-iter", 4, "-o", unfinished, "--resume")
+    if done.code == 2:
+        assert "--force" in done.err and (unfinished / "checkpoint.h5").read_bytes() == before
+    else:
+        assert read_log(unfinished)["objective"] == pytest.approx(case["unbroken"]["objective"], rel=1e-9)

@@ -205,11 +205,8 @@ def _labelled(values: Any, node: Any, source: Source) -> Labelled:
         symbols, kinds = texts("features/name", "gene_names") or ids, texts("features/feature_type")
         return tenx.names_of(tuple(shape[:2]), ids, symbols, kinds, texts("barcodes"), source)
 
-    shape, window, axis = (
-        [*values.shape, 1, 1],
-        source.window,
-        int(source.options.transpose and values.ndim > 1),
-    )
+    shape, window = [*values.shape, 1, 1], source.window
+    axis = int(source.options.transpose and values.ndim > 1)
     if window:
         shape[axis] = window.of_rows
     is_tenx = not hasattr(node, "dtype") and "barcodes" in node

@@ -157,11 +157,8 @@ def spread_observations(
     """With the edges of the bands. `by_place` says that the first source may be a matrix."""
     large = [Parts.of(source) for source in sources if source.workers is not None]
     listing = Listing(collect, large, [source.portable() for source in sources[len(large) :]])
-    source, workers, shape = (
-        sources[0],
-        large[0].pool,
-        _matrix_shape(large[0], len(sources) > 1) if by_place else None,
-    )
+    source, workers = sources[0], large[0].pool
+    shape = _matrix_shape(large[0], len(sources) > 1) if by_place else None
     lengths = [parts.extent.rows for parts in listing.parts]
     if len(set(lengths)) > 1:
         raise InputError(f"{source}: its arrays differ in length: {', '.join(map(str, lengths))}")
@@ -170,15 +167,12 @@ def spread_observations(
     listing = Listing(listing.collect, [parts.to_send() for parts in listing.parts], listing.others)
     if shape:
         row_ids, col_ids = np.arange(shape[0]), np.arange(shape[1])
+        bands = [_Band(window, [window]) for window in windows]
         # How many entries of a dense matrix are known shows only once it is read.
-        bands, entries = (
-            [_Band(window, [window]) for window in windows],
-            extent.entries * (extent.starts is not None),
-        )
+        entries = 0 if extent.starts is None else extent.entries
     else:
-        census = totals(
-            _same, Spread.read(Division(workers, len(windows), 0.0, name), _censuses, windows, listing)
-        )
+        division = Division(workers, len(windows), 0.0, name)
+        census = totals(_same, Spread.read(division, _censuses, windows, listing))
         row_ids, col_ids, entries = census.row_ids, census.col_ids, int(census.counts.sum())
         if not entries:
             raise InputError(f"{source}: has no observed entries")

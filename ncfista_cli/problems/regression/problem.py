@@ -74,6 +74,10 @@ class Model:
     # With `weight: auto`, `penalty` is this at the weight 1 until one is chosen.
     family: Family | None = None
 
+    @property
+    def is_from_table(self) -> bool:
+        return "encoding" in self.labels
+
 
 class Regression(ArrayProblem):
     defaults = Defaults(tol=1e-8)
@@ -82,7 +86,7 @@ class Regression(ArrayProblem):
         X, self.y, self.weights = model.samples.X, model.samples.y, model.samples.weights
         self.scaling = None
         if model.standardize:
-            X, self.scaling = standardised(model.samples, model.has_intercept, "encoding" in model.labels)
+            X, self.scaling = standardised(model.samples, model.has_intercept, model.is_from_table)
         self.design = Design(X, model.has_intercept, math.prod(self.y.shape[1:]))
         self._adopt(model)
 
