@@ -45,8 +45,10 @@ def _jit(function: Callable[..., Any], *, cache: bool) -> Any:
         kernel = numba.njit(cache=cache, **_OPTIONS)(function)
     except RuntimeError:  # Neither the package's folder nor the home directory can hold a cache.
         return numba.njit(**_OPTIONS)(function)
-    if cache and numba.version_info.short <= _LAST_KNOWN and not numba.config.DISABLE_JIT:
-        _load_directly(kernel._cache)
+    if cache and not numba.config.DISABLE_JIT:
+        if numba.version_info.short <= _LAST_KNOWN:
+            _load_directly(kernel._cache)
+        _rebuild_if_damaged(kernel._cache)
     return kernel
 
 
@@ -60,5 +62,20 @@ def _load_directly(cache: Any) -> None:
     def load(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
         return cache._load_overload(signature, context)
+
+    cache.load_overload = load
+
+
+def _rebuild_if_damaged(cache: Any) -> None:
+    """A full disk or a killed job may cut the cache's files short. Unpickling those can raise anything."""
+    load_overload = cache.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        try:
+            return load_overload(signature, context)
+        except Exception:
+            # With an empty index, numba compiles the kernel and stores it again.
+            cache.flush()
+            return None
 
     cache.load_overload = load

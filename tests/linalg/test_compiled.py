@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import ROOT, sample
 
 KERNEL = """
@@ -43,6 +45,17 @@ def test_a_cached_kernel_gives_the_same_and_another_type_still_compiles(tmp_path
     assert python(tmp_path / "kernel.py") == "10.0\n"
     assert list(tmp_path.glob("__pycache__/*.nbc"))
     assert python(tmp_path / "kernel.py", "integers") == "10.0\n6.0\n"
+
+
+@pytest.mark.parametrize(("pattern", "kept"), [("*.nb[ic]", 0), ("*.nbc", 100)])
+def test_a_damaged_cache_is_rebuilt(pattern, kept, tmp_path):
+    (tmp_path / "kernel.py").write_text(KERNEL)
+    python(tmp_path / "kernel.py")
+    damaged = list(tmp_path.glob(f"__pycache__/{pattern}"))
+    for file in damaged:
+        file.write_bytes(file.read_bytes()[:kept])
+    assert python(tmp_path / "kernel.py") == "10.0\n"
+    assert min(file.stat().st_size for file in damaged) > kept
 
 
 def test_a_small_solve_does_not_import_numba():
