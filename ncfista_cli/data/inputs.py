@@ -20,7 +20,8 @@ from ncfista_cli.data.files.cache import Loaded, cached
 from ncfista_cli.data.files.digest import Digest, arrays_in
 from ncfista_cli.data.files.locate import files_of, identity_of, source_of
 from ncfista_cli.data.files.source import Purpose, Source
-from ncfista_cli.data.readers.model import Model, read_model
+from ncfista_cli.data.readers.models import read_model
+from ncfista_cli.data.readers.models.model import Model
 from ncfista_cli.data.schema import Schema
 from ncfista_cli.data.spread.reading import with_workers
 from ncfista_cli.errors import InputError

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from ncfista_cli.data.readers.model import is_model_file
+from ncfista_cli.data.readers.models import is_model_file
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems import PROBLEMS
 from ncfista_cli.problems.spec import ProblemSpec

@@ -1,0 +1,51 @@
+"""What a QPS, MPS or LP file states."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Matrix
+from ncfista_cli.data.diagnostics import DataError, listed
+from ncfista_cli.data.files.source import Source
+
+
+@dataclass(frozen=True)
+class Model:
+    """½ zᵀQz + cᵀz + constant, with bounds on z and limits on Az. Arrays only, for the hash."""
+
+    # The row, the column and the value of each entry. Q has its lower triangle.
+    Q_entries: Array
+    A_entries: Array
+    c: Array
+    constant: Array
+    maximizes: Any
+    bounds: Array
+    limits: Array
+    variable_names: Any
+    row_names: Any
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.limits.shape[1], len(self.c)
+
+    @property
+    def A(self) -> Matrix:
+        return _matrix(self.A_entries, self.shape)
+
+    @property
+    def triangle(self) -> Matrix:
+        return _matrix(self.Q_entries, (len(self.c), len(self.c)))
+
+
+def _matrix(entries: Array, shape: tuple[int, int]) -> Matrix:
+    from scipy import sparse
+
+    return sparse.csr_array((entries[2], entries[:2].astype(np.int64)), shape=shape)
+
+
+def discrete_variables(source: Source, names: list[str]) -> DataError:
+    return source.fault(
+        f"has integer or semi-continuous variables: {listed(names)}. ncfista solves continuous "
+        "problems only; remove their markers, or use a mixed-integer solver"
+    )
