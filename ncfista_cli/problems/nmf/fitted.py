@@ -18,6 +18,8 @@ from ncfista_cli.problems.nmf.gaps import GappedNmf, factorisation
 from ncfista_cli.problems.nmf.problem import Nmf
 
 _MOST_IMAGES = 100
+# A true value seldom exceeds all the known ones of its column by this factor, even with heavy tails.
+_FAR_OUTSIDE = 10.0
 
 
 class FittedNmf(Fitted):
@@ -29,7 +31,22 @@ class FittedNmf(Fitted):
 
     def warnings(self, problem: Nmf) -> list[str]:
         rows, cols = self.solution.get("row_ids"), self.solution.get("col_ids")
-        return self._rank_warnings(problem) + _thin_lines(problem, 0, rows) + _thin_lines(problem, 1, cols)
+        thin = _thin_lines(problem, 0, rows) + _thin_lines(problem, 1, cols)
+        return self._rank_warnings(problem) + thin + self._fill_warnings(problem)
+
+    def _fill_warnings(self, problem: Nmf) -> list[str]:
+        """Nothing in the objective holds a missing entry back, so a spare component may grow there."""
+        if not isinstance(problem, GappedNmf):
+            return []
+        known, filled = problem.column_maxima(self.solution["V"].T, self.solution["W"])
+        excess = np.divide(filled, known, out=np.zeros_like(known), where=known > 0.0)
+        if not len(columns := np.flatnonzero(excess > _FAR_OUTSIDE)):
+            return []
+        names = self.solution["col_ids"][columns] if "col_ids" in self.solution else columns
+        return [
+            f"missing entries are filled with up to {excess.max():,.0f} times the largest known value of "
+            f"their column, in {listed(names.tolist())}; too few are known for this rank, so lower it"
+        ]
 
     def _rank_warnings(self, problem: Nmf) -> list[str]:
         rank = _product_rank(self.solution)

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Matrix, column_squares, is_sparse, is_spread, norm
+from ncfista_cli.arrays import Array, Matrix, column_squares, densified, is_sparse, is_spread, norm
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.nnls import nonnegative_minimisers
 from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.linalg.pattern import Pattern
-from ncfista_cli.linalg.spread import ByRow, changed, mapped, remembered, totals
+from ncfista_cli.linalg.spread import ByRow, by_piece, changed, mapped, remembered, totals
 from ncfista_cli.problems.nmf.nndsvd import nndsvd
 from ncfista_cli.problems.nmf.problem import Nmf
 
@@ -78,6 +78,13 @@ class _Gaps:
         pattern = self._pattern
         errors = pattern.matrix(pattern.sample(Vt.T, W.T)) if is_sparse(self.X) else self._misfit(Vt, W)
         return ByRow(rows_times(W, errors.T), axis=1), rows_times(Vt, errors)
+
+    def column_maxima(self, Vt: Array, W: Array) -> Array:
+        """Two rows: of the known entries of each column, and of the values that VW has in its gaps."""
+        if not self._lists_gaps:
+            return np.array([self.X.max(axis=0), np.where(self._known, 0.0, Vt.T @ W).max(axis=0)])
+        fills = self._pattern.matrix(self._pattern.sample(Vt.T, W.T))
+        return np.array([densified(matrix.max(axis=0)).ravel() for matrix in (self.X, fills)])
 
     def _misfit(self, Vt: Array, W: Array) -> Array:
         misfit: Array = Vt.T @ W
@@ -158,6 +165,10 @@ class GappedNmf(Nmf):
     def known_counts(self, side: int) -> Array:
         counts: Array = self.known_sums(side, np.ones((1, self.X.shape[1 - side])))[0]
         return counts
+
+    def column_maxima(self, Vt: Array, W: Array) -> Array:
+        maxima: Array = np.max(by_piece(_Gaps.column_maxima, self._gaps, ByRow(Vt, axis=1), W), axis=0)
+        return maxima
 
     def start(self, paper: bool, rng: np.random.Generator) -> Dense:
         if paper or is_sparse(self.X):

@@ -9,6 +9,8 @@ from scipy import optimize, sparse
 from sklearn.decomposition import NMF
 
 from benchmarks.matrices import word_counts
+from ncfista_cli.problems.nmf.fitted import FittedNmf
+from ncfista_cli.problems.nmf.gaps import factorisation
 from ncfista_cli.problems.nmf.nndsvd import leading_triplets, rotated
 from tests.support import cli, read_arrays, read_log, write_problem
 
@@ -132,3 +134,18 @@ def test_empty_margins_are_no_gaps_but_a_named_code_is(tmp_path):
     assert cli("solve", tmp_path / "p.yaml", "-o", tmp_path / "out", "-q").code == 0
     arrays = read_arrays(tmp_path / "out")
     np.testing.assert_allclose(arrays["V"] @ arrays["W"], np.outer([1, 2, 3, 4], [1, 2, 3]), rtol=1e-3)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.3])
+@pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])
+def test_a_gap_that_is_filled_far_outside_its_column_is_told(share, stored):
+    rng = np.random.default_rng(0)
+    V, W = 1 + rng.random((40, 1)), 10.0 ** rng.integers(-3, 4, (1, 25))
+    X = with_gaps(rng, V @ W, share)
+    X[3, 7] = np.nan
+    # The second component is nonzero in that gap alone, so the fit is exact at any size of it.
+    V, W = np.column_stack([V, np.arange(40) == 3]), np.vstack([W, np.zeros(25)])
+    for times, is_told in ((2, False), (50, True)):
+        W[1, 7] = times * np.nanmax(X[:, 7])
+        warnings = FittedNmf({"V": V, "W": W}).warnings(factorisation(stored(X), 2))
+        assert any("times the largest known" in text and "'7'" in text for text in warnings) == is_told
