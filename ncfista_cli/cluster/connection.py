@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +13,7 @@ from ncfista_cli.errors import InputError
 
 # Dask's annotations are too partial to check against.
 dask_api: Any = distributed
+_HEARTBEAT_SECONDS = 1.0
 
 
 @contextlib.contextmanager
@@ -29,3 +31,21 @@ def connected(address: str) -> Iterator[Any]:
         ) from None
     with contextlib.closing(client):
         yield client
+
+
+@contextlib.contextmanager
+def heartbeat(client: Any) -> Iterator[None]:
+    """A scheduler sees no calls to actors, so without a task now and then its idle timeout would end it."""
+    has_ended = threading.Event()
+
+    def beat() -> None:
+        # A lost scheduler is for the solve to report.
+        with contextlib.suppress(Exception):
+            while not has_ended.wait(_HEARTBEAT_SECONDS):
+                client.submit(int, pure=False)
+
+    threading.Thread(target=beat, name="heartbeat", daemon=True).start()
+    try:
+        yield
+    finally:
+        has_ended.set()

@@ -26,12 +26,26 @@ def _walltime(spec: ClusterSpec) -> Walltime | None:
     return walltime_for(spec.type, str(text)) if text else None
 
 
+def _lines(spec: ClusterSpec, given: list[str] | None, key: str, former_key: str) -> list[str]:
+    """dask-jobqueue ignores the configured lines once any are passed, and we always pass some."""
+    return given if given is not None else list(_configured(spec, key) or _configured(spec, former_key) or [])
+
+
+def _scheduler_options(spec: ClusterSpec, given: dict[str, Any]) -> dict[str, Any]:
+    configured = dict(_configured(spec, "scheduler-options") or {})
+    # A scheduler takes a host or an interface, but not both.
+    overridden = {"host", "interface"} if given.keys() & {"host", "interface"} else set()
+    return {key: value for key, value in configured.items() if key not in overridden} | given
+
+
 def job_keywords(spec: ClusterSpec) -> dict[str, Any]:
     keywords = spec.model_dump(exclude={"type", "jobs"}, exclude_none=True)
     if spec.local_directory:
         # The job's shell expands the variables, and the quotes keep the result one argument.
         keywords["local_directory"] = f'"{spec.local_directory}"'
-    given = keywords.get("scheduler_options", {})
+    if "job_name" not in spec.model_fields_set and _configured(spec, "name") not in (None, "dask-worker"):
+        del keywords["job_name"]
+    given = _scheduler_options(spec, keywords.get("scheduler_options", {}))
     # Dask opens an HTTP port even without a dashboard, and by default on every interface.
     private = "127.0.0.1:0"
     # One run at a time in a process, with its cores given to the BLAS: threads would queue for the GIL.
@@ -42,13 +56,12 @@ def job_keywords(spec: ClusterSpec) -> dict[str, Any]:
     if walltime and (seconds := walltime.seconds):
         # SGE gives no notice at the walltime, and the others may give only seconds.
         lifetime = ["--lifetime", f"{seconds - min(seconds // 4, _LEAVING_SECONDS)}s"]
-    prologue = spec.job_script_prologue
-    if prologue is None:
-        prologue = _configured(spec, "job-script-prologue") or _configured(spec, "env-extra") or []
+    prologue = _lines(spec, spec.job_script_prologue, "job-script-prologue", "env-extra")
+    arguments = _lines(spec, spec.worker_extra_args, "worker-extra-args", "extra")
     return keywords | {
         "job_script_prologue": [*prologue, _OUTLAST_THE_WORKERS],
         "processes": spec.workers_per_job,
-        "worker_extra_args": [*one_run, *lifetime, *(spec.worker_extra_args or [])],
+        "worker_extra_args": [*one_run, *lifetime, *arguments],
         "scheduler_options": {"dashboard": "dashboard_address" in given, "dashboard_address": private}
         | given,
     }

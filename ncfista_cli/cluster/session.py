@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dask.utils import parse_bytes
 
 from ncfista_cli.cluster.actors import Actors, Supply
-from ncfista_cli.cluster.connection import connected
+from ncfista_cli.cluster.connection import connected, heartbeat
 from ncfista_cli.cluster.pool import Pool
 from ncfista_cli.cluster.shelf import DATA_SHARE
 from ncfista_cli.specs.cluster import ClusterSpec
@@ -26,7 +26,9 @@ def pool_at(
             where, upkeep = stack.enter_context(batch_jobs(spec, spec.jobs, note))
             room = DATA_SHARE * spec.jobs * parse_bytes(spec.memory)
             supply = Supply(spec.jobs * spec.workers_per_job, room, upkeep)
-        link = Actors(stack.enter_context(connected(where)), threads, note, stop, supply)
+        client = stack.enter_context(connected(where))
+        stack.enter_context(heartbeat(client))
+        link = Actors(client, threads, note, stop, supply)
         link.gather()
         if count := len(link.rooms()):
             note(f"on {count} worker{'s' * (count > 1)} of the Dask scheduler at {where}")

@@ -60,3 +60,18 @@ def test_workers_leave_before_the_walltime(system, walltime, directive, lifetime
 def test_configured_prologue_is_kept():
     with dask.config.set({"jobqueue.slurm.job-script-prologue": ["module load python"]}):
         assert "module load python\ntrap " in job_script("slurm")
+
+
+def test_the_configuration_of_a_site_holds_where_the_file_is_silent():
+    site = {
+        "name": "ours",
+        "worker-extra-args": ["--worker-port", "9000:9100"],
+        "scheduler-options": {"interface": "ib0", "port": 8786},
+    }
+    with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}):
+        silent, own = job_script("slurm"), job_script("slurm", job_name="mine", worker_extra_args=["--x"])
+        spec = ClusterSpec(cores=1, memory="1GB", scheduler_options={"host": "127.0.0.1"})
+        options = job_keywords(spec)["scheduler_options"]
+    assert "--worker-port 9000:9100" in silent and "-J ours" in silent
+    assert "--worker-port" not in own and "-J mine" in own
+    assert (options["host"], options["port"], "interface" in options) == ("127.0.0.1", 8786, False)

@@ -72,6 +72,28 @@ def test_through_every_loss(tmp_path, monkeypatch):
     assert_like_a_local_run(path, out)
 
 
+def test_a_scheduler_does_not_take_a_solve_for_idleness(tmp_path):
+    path, out = write_problem(tmp_path, regression(loss="logistic")), tmp_path / "out"
+    with (
+        dask_processes(tmp_path, 1) as (address, _, _),
+        distributed.Client(address, set_as_default=False) as client,
+    ):
+        process = spawn("solve", path, "-o", out, *SLOW, "--scheduler", address)
+        until(lambda: iteration(out) > 2)
+
+        def idle_since():
+            return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.check_idle())
+
+        try:
+            # The timeout counts from this moment, which each task makes the scheduler forget.
+            first = until(idle_since)
+            until(lambda: idle_since() not in (None, first))
+            assert process.poll() is None
+        finally:
+            process.kill()
+            process.communicate()
+
+
 def test_a_cluster_section_starts_and_ends_its_jobs(tmp_path):
     """Stand-ins for sbatch and scancel run each job as a process group, whose number is the job id."""
     script(tmp_path / "sbatch", 'setsid bash -c "$(cat "$1")" >/dev/null 2>&1 & echo $!')
