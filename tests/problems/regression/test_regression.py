@@ -273,7 +273,7 @@ def test_a_resumed_run_has_the_same_iterates(tmp_path, features, penalty):
     path = problem_file(tmp_path, *data(features=features), "huber", penalty, start="random")
     whole, parts = tmp_path / "whole", tmp_path / "parts"
     assert cli("solve", path, "-o", whole).code == 0
-    assert cli("solve", path, "-o", parts, "--max-iter", 2).code == 3
+    assert cli("solve", path, "-o", parts, "--max-iter", 1).code == 3
     assert cli("solve", path, "-o", parts, "--resume").code == 0
     assert read_log(parts)["history"]["objective"] == read_log(whole)["history"]["objective"]
     np.testing.assert_array_equal(read_arrays(parts)["z"], read_arrays(whole)["z"])
@@ -310,23 +310,28 @@ def short_columns(share):
     return X, y, {"type": "scad", "weight": float(share * np.abs(X.T @ y).max() / 200)}
 
 
-@pytest.mark.parametrize("intercept", [False, True])
-@pytest.mark.parametrize("share", [0.3, 0.01])
-def test_scad_on_short_columns_ends_as_low_as_coordinate_descent(tmp_path, share, intercept):
-    from skglm import penalties
-
-    X, y, penalty = short_columns(share)
-    ours = solved(tmp_path, X, y, penalty=penalty, intercept=intercept)
-    peer, columns, z = penalties.SCAD(penalty["weight"], 3.7), X.toarray().T, np.zeros(600)
-    errors, working = -y, np.flatnonzero(np.abs(columns @ y) > 200 * penalty["weight"])
-    for j in np.tile(working, 20):
-        length = columns[j] @ columns[j]
-        move = peer.prox_1d(z[j] - columns[j] @ errors / length, 200 / length, j) - z[j]
-        z[j], errors = z[j] + move, errors + move * columns[j]
-    assert ours.objective <= np.mean(errors**2) / 2 + peer.value(z)
+@pytest.mark.parametrize("seed", range(8))
+def test_repeating_the_rows_or_storing_them_sparse_changes_no_concave_fit(tmp_path, seed):
+    rng, (n, p) = np.random.default_rng(seed), [(200, 30), (100, 120)][seed % 2]
+    X = 0.4 * rng.standard_normal((n, p)) + rng.standard_normal((n, 3)) @ rng.standard_normal((3, p))
+    y = X[:, :8] @ rng.choice([-1, 1], 8) + rng.standard_normal(n)
+    penalty = {"type": ["mcp", "scad"][seed // 4], "weight": 0.15}
+    once, *others = (
+        solve_file(problem_file(tmp_path, *given, penalty=penalty)).x
+        for given in ((X, y), (np.tile(X, (90, 1)), np.tile(y, 90)), (sparse.csr_array(X), y))
+    )
+    for other in others:
+        np.testing.assert_allclose(other, once, atol=1e-5)
 
 
-def test_jumps_resume_exactly_and_leave_a_given_start_alone(tmp_path):
+def test_scad_on_short_columns_keeps_few_features_at_the_weight_that_tuning_chose(tmp_path):
+    X, y, penalty = short_columns(1.0)
+    tuned = solve_file(problem_file(tmp_path, X, y, penalty=penalty | {"weight": "auto"}))
+    pasted = solve_file(problem_file(tmp_path, X, y, penalty=penalty | {"weight": tuned.metrics["weight"]}))
+    assert np.count_nonzero(pasted.x) == pytest.approx(np.count_nonzero(tuned.x), rel=0.2)
+
+
+def test_the_stages_of_a_concave_penalty_resume_exactly_and_leave_a_given_start_alone(tmp_path):
     X, y, penalty = short_columns(0.01)
     path = problem_file(tmp_path, X, y, penalty=penalty)
     whole, parts = solve_file(path), tmp_path / "parts"

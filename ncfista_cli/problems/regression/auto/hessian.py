@@ -1,5 +1,6 @@
 """The Hessian of a weighted least-squares fit on a few columns, with the intercept eliminated."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -67,6 +68,15 @@ class Gram(FitHessian, Stored):
         self._settle(self.matrix.diagonal(), floors, ridge)
         self.matrix.flat[:: len(self.matrix) + 1] += ridge
         Stored.__init__(self, self.matrix, 0.0, self.diagonal)
+
+    def on(self, entries: Indices) -> "Gram":
+        """That of some of the columns, in rising order."""
+        if len(entries) == len(self.matrix):
+            return self
+        part = copy.copy(self)
+        part.means = self.means[entries]
+        Stored.__init__(part, self.matrix[np.ix_(entries, entries)], 0.0, self.diagonal[entries])
+        return part
 
 
 class Moments(NamedTuple):

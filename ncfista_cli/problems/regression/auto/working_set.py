@@ -2,11 +2,14 @@
 
 An iteration picks the columns in use and those most likely to join them, minimises the model over
 these, and passes over the data once for the new gradient.
+
+A concave penalty has many local minima. Its weight is lowered in stages to the one that was asked for
+(continuation, as in Breheny and Huang's ncvreg), so that the strongest features enter first.
 """
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, inner, is_sparse, norm
+from ncfista_cli.arrays import EPS, Array, Indices, inner, is_sparse, norm
 from ncfista_cli.core.method import Task
 from ncfista_cli.core.oracle import ROUNDING_LEVEL
 from ncfista_cli.core.vectors import Dense
@@ -21,19 +24,23 @@ from ncfista_cli.prox.entrywise import Entrywise
 _FEW_VIOLATORS = 0.02
 # How much the residual of a model must shrink while the working set is still changing. On few entries
 # an iteration costs more than its products, so models are solved further.
-_LOOSE, _LOOSE_IF_SMALL, SMALL_PROBLEM = 0.1, 0.05, 500_000
+_LOOSE, _LOOSE_IF_SMALL, _SMALL_PROBLEM = 0.1, 0.05, 500_000
 _LEAST_GAIN = 1e-4
+# Of the weight of a concave penalty in the next iteration to the largest slope among the zero entries.
+_CONTINUATION_RATIO = 0.6
 
 
 class WorkingSet(ProximalNewton):
     strategy = "proximal Newton steps on a working set"
 
-    def __init__(self, task: Task, problem: Regression, penalty: Entrywise, stage: float = 0.0) -> None:
-        """A concave penalty's weight comes down in stages with the ratio `stage`, or for 0 in one leap."""
+    def __init__(self, task: Task, problem: Regression, penalty: Entrywise) -> None:
         super().__init__(task, problem)
-        self.penalty, self._stage = penalty, stage
-        self._takes_all = isinstance(problem.loss, Squares) and prefers_whole_gram(self.design.X)
-        self._loose = _LOOSE_IF_SMALL if self.design.X.size <= SMALL_PROBLEM else _LOOSE
+        self.penalty = penalty
+        self._keeps_gram = isinstance(problem.loss, Squares) and prefers_whole_gram(self.design.X)
+        # With a concave penalty the steps decide which minimum is reached, so no size may change them.
+        self._is_convex = penalty.concave is None
+        is_large = self._is_convex and self.design.X.size > _SMALL_PROBLEM
+        self._loose = _LOOSE if is_large else _LOOSE_IF_SMALL
         self._gram: Gram | None = None
         self._latest: tuple[Dense, Survey, Array] | None = None
 
@@ -48,31 +55,37 @@ class WorkingSet(ProximalNewton):
         self._latest = z, Survey.at(self.penalty, z.z[:count], gradient[:count]), gradient
         return self._latest[1:]
 
-    def loss_gradient(self, z: Dense) -> Array:
-        return self._survey(z)[1]
-
     def residual(self, z: Dense) -> float:
         return float(np.hypot(self._survey(z)[0].residual, norm(self.pull(z))))
 
     def minimise_model(self, z: Dense, weights: Array) -> Dense:
-        survey, gradient = self._survey(z)
-        if (heavier := self._heavier(z.z, survey, gradient)) is not None:
-            count = self.design.coefficients
-            y = self._step(
-                z, weights, heavier, Survey.at(heavier, z.z[:count], gradient[:count]), gradient, self._loose
-            )
-            if self.oracle.phi(y) < (1.0 - _LEAST_GAIN) * self.oracle.phi(z):
+        if (y := self._stage(z, weights)) is not None:
+            if not self._keeps_gram:
                 return y
+            # The Gram matrix serves all the stages, so X is read only once they are done.
+            while (later := self._stage(y, weights)) is not None:
+                y = later
+            return self._evaluated(y.z)
+        survey, gradient = self._survey(z)
         reduction = min(self._loose, max(self.tightest, 0.3 * self.task.tolerance / (survey.residual or 1.0)))
         return self._step(z, weights, self.penalty, survey, gradient, reduction)
+
+    def _stage(self, z: Dense, weights: Array) -> Dense | None:
+        """A step at a higher weight. None if the continuation has ended, or the step does not lower φ."""
+        (survey, gradient), count = self._survey(z), self.design.coefficients
+        if (heavier := self._heavier(z.z, survey, gradient)) is None:
+            return None
+        survey = Survey.at(heavier, z.z[:count], gradient[:count])
+        y = self._step(z, weights, heavier, survey, gradient, self._loose)
+        return y if self.oracle.phi(y) < (1.0 - _LEAST_GAIN) * self.oracle.phi(z) else None
 
     def _heavier(self, z: Array, survey: Survey, gradient: Array) -> Entrywise | None:
         """A concave penalty at a weight that lets only the steepest entries leave zero."""
         concave = self.penalty.concave
-        if concave is None or not self._stage:
+        if concave is None:
             return None
         steepest = np.abs(gradient[survey.near][z[survey.near] == 0.0]).max(initial=0.0)
-        if (factor := self._stage * float(steepest) / concave.slope) <= 1.0:
+        if (factor := _CONTINUATION_RATIO * float(steepest) / concave.slope) <= 1.0:
             return None
         return Entrywise(factor * self.penalty.weight, concave=concave.heavier(factor))
 
@@ -80,16 +93,18 @@ class WorkingSet(ProximalNewton):
         self, z: Dense, weights: Array, penalty: Entrywise, survey: Survey, gradient: Array, reduction: float
     ) -> Dense:
         design = self.design
-        if self._takes_all:
-            return self._on_all_columns(z, weights, penalty, gradient, 1e-3 * reduction)
+        if self._keeps_gram and self._is_convex:
+            return self._by_gram(z, weights, penalty, np.arange(design.features), gradient, 1e-3 * reduction)
         entries, violators = survey.working_set(design)
-        if design.outputs == 1 and 8 * len(entries) > design.features and prefers_whole_gram(design.X):
+        is_most = design.outputs == 1 and 8 * len(entries) > design.features
+        if self._is_convex and is_most and prefers_whole_gram(design.X):
             entries = np.arange(design.features)
         is_rough = violators > _FEW_VIOLATORS * len(survey.free) and len(entries) < design.coefficients
+        reduction = self._loose if is_rough else reduction
+        if self._keeps_gram:
+            return self._by_gram(z, weights, penalty, entries, gradient, reduction)
         hessian = hessian_on(design, entries, weights, penalty.ridge, is_rough)
-        y = minimiser(
-            design, hessian, penalty, entries, z.z, gradient, self._loose if is_rough else reduction
-        )
+        y = minimiser(design, hessian, penalty, entries, z.z, gradient, reduction)
         if is_sparse(design.X) or len(entries) == design.coefficients:
             return self._evaluated(y)
         if design.outputs > 1 or np.count_nonzero(y[entries]) < np.count_nonzero(y[: design.features]):
@@ -102,14 +117,20 @@ class WorkingSet(ProximalNewton):
         self.oracle.counts.grad += 1
         return self.problem.evaluated(y)
 
-    def _on_all_columns(
-        self, z: Dense, weights: Array, penalty: Entrywise, gradient: Array, reduction: float
+    def _by_gram(
+        self,
+        z: Dense,
+        weights: Array,
+        penalty: Entrywise,
+        entries: Indices,
+        gradient: Array,
+        reduction: float,
     ) -> Dense:
         """Least squares. The Gram matrix also gives f and ∇f at the new point, if its digits suffice."""
         design, count, ridge = self.design, self.design.features, penalty.ridge
         gram = self._gram = self._gram or Gram(design.X, weights, design.has_intercept, ridge, may_round=True)
         y = minimiser(
-            design, gram, penalty, np.arange(count), z.z, gradient, max(reduction, 0.01 * gram.error)
+            design, gram.on(entries), penalty, entries, z.z, gradient, max(reduction, 0.01 * gram.error)
         )
         move, pull = (y - z.z)[:count], self.pull(z)
         slope, product = gram.reduced(gradient[:count], pull), gram.times(move) - ridge * move
@@ -125,6 +146,8 @@ class WorkingSet(ProximalNewton):
             gram.error * reach * norm(lengths) < 0.1 * self.task.tolerance
             and gram.error * reach**2 + EPS * abs(before) < 0.1 * ROUNDING_LEVEL * objective
         )
-        if not is_accurate or self.task.aim.failed_checks:
+        # A stage only steers, so a few digits do for it.
+        is_stage = penalty is not self.penalty
+        if not is_stage and (not is_accurate or self.task.aim.failed_checks):
             return self._evaluated(y)
         return Dense(y, f=value, gradient=Dense(new_gradient))
