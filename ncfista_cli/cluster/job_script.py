@@ -26,7 +26,7 @@ def _walltime(spec: ClusterSpec) -> Walltime | None:
     return walltime_for(spec.type, str(text)) if text else None
 
 
-def _lines(spec: ClusterSpec, given: list[str] | None, key: str, former_key: str) -> list[str]:
+def _given_or_configured(spec: ClusterSpec, given: list[str] | None, key: str, former_key: str) -> list[str]:
     """dask-jobqueue ignores the configured lines once any are passed, and we always pass some."""
     return given if given is not None else list(_configured(spec, key) or _configured(spec, former_key) or [])
 
@@ -56,8 +56,8 @@ def job_keywords(spec: ClusterSpec) -> dict[str, Any]:
     if walltime and (seconds := walltime.seconds):
         # SGE gives no notice at the walltime, and the others may give only seconds.
         lifetime = ["--lifetime", f"{seconds - min(seconds // 4, _LEAVING_SECONDS)}s"]
-    prologue = _lines(spec, spec.job_script_prologue, "job-script-prologue", "env-extra")
-    arguments = _lines(spec, spec.worker_extra_args, "worker-extra-args", "extra")
+    prologue = _given_or_configured(spec, spec.job_script_prologue, "job-script-prologue", "env-extra")
+    arguments = _given_or_configured(spec, spec.worker_extra_args, "worker-extra-args", "extra")
     return keywords | {
         "job_script_prologue": [*prologue, _OUTLAST_THE_WORKERS],
         "processes": spec.workers_per_job,

@@ -22,7 +22,7 @@ _PIVOT_LENGTH = 0.2
 _SEARCH_LENGTHS = (1.0, 0.5, _PIVOT_LENGTH, 0.05)
 # The test of the step is a tie when one entry moves alone. Rounding must not decide it, or it would also
 # decide which minimum a concave penalty leads to.
-_NEARLY_ONE = 1.0 + 1e-4
+_TIE_MARGIN = 1.0 + 1e-4
 _JUST_PAST = 1.0 + 1e-12
 
 
@@ -110,7 +110,7 @@ class Subproblem:
             curvature, squared_length = float(move.dot(product)), float(move.dot(scaled))
             if not squared_length > 0.0 and age == 0:
                 return True
-            if self._step * curvature > _NEARLY_ONE * squared_length:
+            if self._step * curvature > _TIE_MARGIN * squared_length:
                 self._step = min(0.8 * self._step, squared_length / curvature)
                 continue
             self._step *= _STEP_GROWTH

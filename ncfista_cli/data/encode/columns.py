@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices
+from ncfista_cli.arrays import Array, Indices, Mask
 from ncfista_cli.data.diagnostics import DataError, Remedy, TextCellError
 from ncfista_cli.data.schema import MISSING_LEVEL, Column, Notation
 from ncfista_cli.data.tables.arrow import from_texts, is_text, to_texts
@@ -123,3 +123,9 @@ def labels_of(table: Table, column: Column, notation: Notation, classifies: bool
         for level, k in zip(levels, level_positions(levels, column.levels), strict=True)
     ]
     return np.array([*spelt, ""], dtype=str)[codes]
+
+
+def missing_labels(labels: Any) -> Mask:
+    """Among those that `labels_of` has given."""
+    is_missing: Mask = labels == "" if labels.dtype.kind == "U" else np.isnan(labels)
+    return is_missing

@@ -8,13 +8,11 @@ from dataclasses import dataclass
 
 from ncfista_cli.data.diagnostics import DataError, Remedy
 from ncfista_cli.data.files.source import Source, as_cp1252
-from ncfista_cli.data.infer.signs import counts_from, named_roles
+from ncfista_cli.data.infer.signs import SAMPLE_COLUMNS, counts_from, named_roles
 from ncfista_cli.data.tables.lines import SPACES, Row
 from ncfista_cli.data.tables.numbers import is_missing, is_number, is_word, value_of
 
 HEADER_OR_NOT = Remedy("write {} or {}", ("header", True), ("header", False))
-# Of each row. More would tell nothing new, and take long in a wide table.
-_JUDGED_CELLS = 100
 _YEAR = re.compile(r"(18|19|20)[0-9]{2}")
 
 
@@ -35,7 +33,7 @@ def find_header(rows: list[Row], source: Source, delimiter: str = "") -> Outline
         raise source.fault("holds no rows of data")
     known = _known_header(rows, source)
     rows = rows[known or 0 :]
-    typical = [row for row in rows if any(map(is_number, row.cells[:_JUDGED_CELLS]))] or rows
+    typical = [row for row in rows if any(map(is_number, row.cells[:SAMPLE_COLUMNS]))] or rows
     # Among equally common widths the later wins, as titles come first.
     width = Counter(len(row.cells) for row in reversed(typical)).most_common(1)[0][0]
     first_line = source.options.skip_rows + 1
@@ -113,14 +111,14 @@ def _is_title(rows: list[Row], width: int, delimiter: str, only_ids: bool) -> bo
 
 
 def _is_all_text(cells: list[str]) -> bool:
-    return not any(map(is_number, cells[:_JUDGED_CELLS])) and any(map(is_word, cells))
+    return not any(map(is_number, cells[:SAMPLE_COLUMNS])) and any(map(is_word, cells))
 
 
 def _has_header(rows: list[Row], source: Source, only_ids: bool) -> bool:
     if source.options.header is not None:
         return source.options.header
-    line, top = rows[0].line, rows[0].cells[:_JUDGED_CELLS]
-    below = [row.cells[:_JUDGED_CELLS] for row in rows[1:] if len(row.cells) >= len(rows[0].cells)]
+    line, top = rows[0].line, rows[0].cells[:SAMPLE_COLUMNS]
+    below = [row.cells[:SAMPLE_COLUMNS] for row in rows[1:] if len(row.cells) >= len(rows[0].cells)]
     columns = [list(column) for column in zip(*below, strict=False)]
     numeric = [any(map(is_number, column)) and not any(map(is_word, column)) for column in columns]
     misfits = any(is_numeric and is_word(cell) for cell, is_numeric in zip(top, numeric, strict=False))

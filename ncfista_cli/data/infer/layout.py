@@ -2,12 +2,9 @@
 
 from ncfista_cli.data.diagnostics import RATINGS_OR_MATRIX, Remedy
 from ncfista_cli.data.infer.ratings import holds_times, roles_in_training
-from ncfista_cli.data.infer.signs import named_roles
+from ncfista_cli.data.infer.signs import SAMPLE_COLUMNS, named_roles
 from ncfista_cli.data.tables.numbers import is_missing, is_word, value_of
 from ncfista_cli.data.tables.table import Table
-
-# More would tell nothing new, and take long in a wide table.
-_JUDGED_COLUMNS = 100
 
 
 def _is_id(cell: str) -> bool:
@@ -28,7 +25,7 @@ def find_layout(table: Table) -> str:
     columns = table.selected(table.data_columns)
     if table.source.options.columns:
         return "ratings" if purpose in ("observed", "any") and len(columns) == 3 else "matrix"
-    named = len(named_roles((table.header or [])[:_JUDGED_COLUMNS]))
+    named = len(named_roles((table.header or [])[:SAMPLE_COLUMNS]))
     pairs = list(zip(*map(table.sample, columns[:2]), strict=True)) or [()]
     share_with_ids = sum(all(map(_is_id, pair)) for pair in pairs) / len(pairs)
     timed = len(columns) == 4 and share_with_ids == 1 and holds_times(table.sample(columns[3]))
@@ -60,7 +57,7 @@ def _observed_layout(table: Table, columns: list[int], share_with_ids: float) ->
             remedy = Remedy("set {} if it was not found, or {}", "delimiter", ("layout", "matrix"))
             raise table.source.fault(cause, None, remedy)
         return "matrix"
-    first, second, *others = (table.sample(position) for position in columns[:_JUDGED_COLUMNS])
+    first, second, *others = (table.sample(position) for position in columns[:SAMPLE_COLUMNS])
     if any(map(is_word, second)):
         return "ratings"
     gaps = [sum(map(is_missing, column)) for column in (first, second, *others)]

@@ -3,6 +3,8 @@
 import re
 from typing import Final
 
+# Only the first columns decide the header and the layout. More would take long in a wide table.
+SAMPLE_COLUMNS = 100
 ROW: Final = "row id"
 COLUMN: Final = "column id"
 VALUE: Final = "value"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.data.diagnostics import TextCellError, listed
-from ncfista_cli.data.encode.columns import labels_of
+from ncfista_cli.data.encode.columns import labels_of, missing_labels
 from ncfista_cli.data.encode.rows import data_rows
 from ncfista_cli.data.infer.features import with_features
 from ncfista_cli.data.infer.summary import Summary, summarise
@@ -30,7 +30,7 @@ def suggested(table: Table, target: str) -> tuple[Schema, Any, list[str]]:
         schema = infer_schema(table, replace(declared, classifies=True), lenient=True)
     all_rows = table = data_rows(table, schema)
     y = labels_of(table, schema.having("target")[0], schema.notation, classifies=True)
-    if len(missing := np.flatnonzero(y == "" if y.dtype.kind == "U" else np.isnan(y))):
+    if len(missing := np.flatnonzero(missing_labels(y))):
         table, y = table.without(missing), np.delete(y, missing)
     changed, left_out = {}, dict[str, list[str]]()
     for column, summary in _numeric_features(table, schema):
@@ -43,8 +43,8 @@ def suggested(table: Table, target: str) -> tuple[Schema, Any, list[str]]:
         table.source.warn(f"left out {listed(names)}: {reason}")
     schema = replace(schema, columns=tuple(changed.get(column, column) for column in schema.columns))
     # Rows without a target count here, since those are the ones that the user will want predicted.
-    counts = ((column, own.n_numbers + own.n_words) for column, own in _numeric_features(all_rows, schema))
-    with_gaps = [column.name for column, count in counts if count < all_rows.height]
+    features = _numeric_features(all_rows, schema)
+    with_gaps = [column.name for column, summary in features if summary.n_filled < all_rows.height]
     return with_features(table, schema, y, declared) if len(y) else schema, y, with_gaps
 
 
@@ -56,4 +56,4 @@ def _numeric_features(table: Table, schema: Schema) -> Iterator[tuple[Column, Su
 def _why_unusable(summary: Summary, height: int) -> str:
     if summary.n_numbers and (math.isinf(summary.low) or math.isinf(summary.high)):
         return "it holds an infinite value"
-    return "most of it is missing" if 2 * (summary.n_numbers + summary.n_words) < height else ""
+    return "most of it is missing" if 2 * summary.n_filled < height else ""

@@ -25,6 +25,10 @@ class Summary(NamedTuple):
     least_offset: float
     greatest_offset: float
 
+    @property
+    def n_filled(self) -> int:
+        return int(self.n_numbers + self.n_words)
+
 
 def summarise(table: Table, positions: list[int], notation: Notation) -> list[Summary]:
     if not positions:

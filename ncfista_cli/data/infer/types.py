@@ -86,7 +86,7 @@ class _Texts:
 def contents_of(
     table: Table, position: int, summary: Summary, notation: Notation, wanted: Wanted
 ) -> Contents:
-    n_filled = int(summary.n_numbers + summary.n_words)
+    n_filled = summary.n_filled
     if position in table.durations and wanted != "category":
         return Contents("number", n_filled, units=("days",))
     if not summary.n_spelt and wanted != "category":

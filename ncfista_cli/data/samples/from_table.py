@@ -9,7 +9,7 @@ from ncfista_cli.arrays import Indices
 from ncfista_cli.data.arrays.checks import check_entries
 from ncfista_cli.data.arrays.labelled import Labelled, Rows
 from ncfista_cli.data.diagnostics import Remedy, listed
-from ncfista_cli.data.encode.columns import labels_of, numbers_of
+from ncfista_cli.data.encode.columns import labels_of, missing_labels, numbers_of
 from ncfista_cli.data.encode.digest import table_digest
 from ncfista_cli.data.encode.features import feature_matrix, warn_of_new_levels
 from ncfista_cli.data.encode.rows import data_rows, row_names
@@ -90,7 +90,7 @@ def later_rows(
 
 def _with_targets(table: Table, y: Any, schema: Schema) -> Indices:
     """The rows whose target is not missing."""
-    source, is_missing = table.source, y == "" if y.dtype.kind == "U" else np.isnan(y)
+    source, is_missing = table.source, missing_labels(y)
     if is_missing.all():
         raise source.fault("the target's column is empty")
     for column in schema.having("target"):

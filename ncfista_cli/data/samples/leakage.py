@@ -18,29 +18,29 @@ _TOLERANCE = 1e-6
 def warn_of_exact_fit(X: Matrix, y: Any, names: Any, about: Reporter) -> None:
     if y.dtype.kind != "f" or len(y) <= _SPARE_ROWS or not np.ptp(y):
         return
-    # Parts of a total come in tables. In an array without names, only a copy of y is looked for.
+    # Columns that add up to the target are usual only in tables. Without names, we look only for a copy of y.
     most = 1 if names is None else min(_MOST_FEATURES, X.shape[1])
     # Evenly spaced rows, with the least and the greatest target.
     rows = np.linspace(0, len(y) - 1, min(len(y), 2 * (most + _SPARE_ROWS))).astype(int)
     rows = np.union1d(rows, [y.argmin(), y.argmax()])
     sample, target = X[rows], y[rows] - y[rows].mean()
-    columns = _likest(sample, target, min(most, len(rows) - _SPARE_ROWS))
+    columns = _most_correlated(sample, target, min(most, len(rows) - _SPARE_ROWS))
     centred = dense_columns(sample, columns)
     centred = centred - centred.mean(axis=0)
     lengths = np.maximum(np.linalg.norm(centred, axis=0), np.finfo(float).tiny)
-    shares = np.linalg.lstsq(centred / lengths, target, rcond=1e-10)[0]
-    if np.ptp(centred @ (shares / lengths) - target) > _TOLERANCE * np.ptp(y):
+    scaled_coefficients = np.linalg.lstsq(centred / lengths, target, rcond=1e-10)[0]
+    if np.ptp(centred @ (scaled_coefficients / lengths) - target) > _TOLERANCE * np.ptp(y):
         return
     coefficients = np.zeros(X.shape[1])
-    coefficients[columns] = shares / lengths
+    coefficients[columns] = scaled_coefficients / lengths
     if np.ptp(X @ coefficients - y) <= 10 * _TOLERANCE * np.ptp(y):
-        culprits = columns[np.abs(shares) > 100 * _TOLERANCE * np.abs(shares).max()]
+        culprits = columns[np.abs(scaled_coefficients) > 100 * _TOLERANCE * np.abs(scaled_coefficients).max()]
         shown = listed((culprits + 1 if names is None else names[culprits]).tolist())
         remedy = Remedy("if they are not known when a prediction is needed, list them in {}", "exclude")
         about.warn(f"the features {shown} reproduce the target exactly", remedy)
 
 
-def _likest(sample: Matrix, target: Array, count: int) -> Indices:
+def _most_correlated(sample: Matrix, target: Array, count: int) -> Indices:
     """The columns that correlate most with the centred target."""
     if sample.shape[1] <= count:
         return np.arange(sample.shape[1])

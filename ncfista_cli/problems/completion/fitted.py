@@ -135,9 +135,8 @@ def _layout(training: Training, seen: Observations) -> list[tuple[Indices, Ids]]
     # Ratings, one a line, are no matrix; they keep the order of their ids.
     with contextlib.suppress(InputError):
         known, ref = training.inputs, training.keys["observed"]
-        if (isinstance(ref, dict) and "values" in ref) or getattr(
-            known.schemas.get(_OBSERVED), "layout", ""
-        ) == "ratings":
+        schema = known.schemas.get(_OBSERVED)
+        if (isinstance(ref, dict) and "values" in ref) or (schema and schema.layout == "ratings"):
             return sides
         inputs = Inputs(known.base, known.default_file, known.schemas)
         table = inputs.load([as_observed(ref)], _OBSERVED, "masked", load.floats)

@@ -142,10 +142,9 @@ def standardised(samples: Samples, has_intercept: bool, is_from_table: bool) -> 
     is_constant = deviations <= (count if is_sparse(X) else 4.0) * EPS * np.abs(means)
     scales = np.where(is_constant, np.where(means == 0.0, 1.0, np.abs(means)), deviations)
     if is_sparse(X) or not has_intercept:
-        is_centred = (
-            (stored == count) & ~is_constant if is_sparse(X) and is_from_table and has_intercept else False
-        )
-        offsets = np.where(is_centred, means, 0.0)
+        offsets = np.zeros_like(means)
+        if is_sparse(X) and is_from_table and has_intercept:
+            offsets = np.where((stored == count) & ~is_constant, means, 0.0)
         return remembered(changed(_divided, X, offsets, scales)), Scaling(offsets, scales)
     X = changed(_centred, X, rough_means, errors, np.where(is_constant, np.inf, scales))
     return remembered(X), Scaling(means, scales)

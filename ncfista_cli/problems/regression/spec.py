@@ -299,9 +299,9 @@ class RegressionSpec(ConstrainableSpec):
         )
         if isinstance(self.test, TestArrays):
             return data, Samples(*training.test_arrays(inputs, self.test.X, self.test.y, data, classifies))
-        return data, None if self.test is None else Samples(
-            *training.test_table(inputs, self.test, data, classifies)
-        )
+        if self.test is None:
+            return data, None
+        return data, Samples(*training.test_table(inputs, self.test, data, classifies))
 
     @property
     def is_tuned(self) -> bool:

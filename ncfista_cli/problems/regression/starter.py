@@ -130,9 +130,9 @@ def _of_table(array: ArrayInfo, arrays: Arrays) -> Starter:
     if not features:
         raise table.source.fault(f"no column is left to be a feature, besides {target!r}")
     read = set(table.selected(table.used))
-    # What the cells alone left in doubt is written down, where the user sees it and can change it.
+    # Each guess is written as a key of the problem file, where the user can see and change it.
     kept = {"feature", "weights"}
-    # That a column of numbers only names the rows is such a guess.
+    # Row names go into `exclude` only if they are numbers, and the file does not declare them as its index.
     if table.index_columns or all(column.type != "number" for column in schema.having("row names")):
         kept.add("row names")
     lists = {
@@ -145,21 +145,21 @@ def _of_table(array: ArrayInfo, arrays: Arrays) -> Starter:
     keys |= {key: names for key, names in lists.items() if names} | ({"impute": True} if with_gaps else {})
     comments |= {"impute": f"the mean fills the gaps of {listed(with_gaps, 5)}"}
     comments |= {"target": "a guess; name the column to predict"} if arrays.target is None else {}
-    fates: dict[str, list[str]] = {}
+    treatments: dict[str, list[str]] = {}
     for column in others:
-        fates.setdefault(_fate(column), []).append(column.name)
+        treatments.setdefault(_treatment(column), []).append(column.name)
     notes = [f"{len(y):,} rows with a target. The other columns:"]
-    notes += [f"  {listed(names, _MOST_NAMES)}: {fate}" for fate, names in fates.items()]
+    notes += [f"  {listed(names, _MOST_NAMES)}: {fate}" for fate, names in treatments.items()]
     return Starter(keys | model, Evidence.NAMES if table.header else Evidence.SHAPES, comments, notes)
 
 
-def _fate(column: Column) -> str:
+def _treatment(column: Column) -> str:
     if column.role != "feature":
-        fates = {"row names": "names of the rows", "weights": "weights of the rows"}
-        return fates.get(column.role, f"left out, since {column.reason}")
+        treatments = {"row names": "names of the rows", "weights": "weights of the rows"}
+        return treatments.get(column.role, f"left out, since {column.reason}")
     if column.type == "category":
         first, *others = (level for level in column.levels if level != MISSING_LEVEL)
         gap = " and a gap" if MISSING_LEVEL in column.levels else ""
         return f"categories, against {first!r}: {listed(others, 5)}{gap}"
-    fates = {"boolean": "true or false, as 1 or 0", "date": "dates, as days from 1970"}
-    return fates.get(column.type, f"numbers, in {column.units[0]!r}" if column.units else "numbers")
+    treatments = {"boolean": "true or false, as 1 or 0", "date": "dates, as days from 1970"}
+    return treatments.get(column.type, f"numbers, in {column.units[0]!r}" if column.units else "numbers")

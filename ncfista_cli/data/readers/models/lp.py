@@ -17,7 +17,8 @@ from ncfista_cli.data.readers.models.model import Model, discrete_variables
 # HiGHS drops the entries up to `small_matrix_value`, and allows no smaller setting.
 _OPTIONS = {"log_to_console": False, "small_matrix_value": 1e-12, "large_matrix_value": np.inf}
 _MOST_WARNINGS = 5
-# Gurobi writes names such as x[1,-2]. HiGHS gets their signs as characters that have no meaning.
+# Gurobi writes names such as x[1,-2]. HiGHS would take the brackets and signs for operators,
+# so they are swapped for private-use characters while it reads.
 _INDEXED_NAME = re.compile(r"(?<![\w.])[^\W\d][\w.]*(\[[^\s\[\]^*]*\])+")
 _HIDDEN = {ord(sign): 0xE000 + ord(sign) for sign in "[]+-:<>=/"}
 _RESTORED = {hidden: sign for sign, hidden in _HIDDEN.items()}

@@ -69,8 +69,8 @@ class Gram(FitHessian, Stored):
         self.matrix.flat[:: len(self.matrix) + 1] += ridge
         Stored.__init__(self, self.matrix, 0.0, self.diagonal)
 
-    def on(self, entries: Indices) -> "Gram":
-        """That of some of the columns, in rising order."""
+    def restricted(self, entries: Indices) -> "Gram":
+        """The Gram matrix of these columns, whose indices must rise."""
         if len(entries) == len(self.matrix):
             return self
         part = copy.copy(self)

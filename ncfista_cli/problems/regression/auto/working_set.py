@@ -26,7 +26,7 @@ _FEW_VIOLATORS = 0.02
 # an iteration costs more than its products, so models are solved further.
 _LOOSE, _LOOSE_IF_SMALL, _SMALL_PROBLEM = 0.1, 0.05, 500_000
 _LEAST_GAIN = 1e-4
-# Of the weight of a concave penalty in the next iteration to the largest slope among the zero entries.
+# The next stage's weight is this share of the largest slope among the entries that are still zero.
 _CONTINUATION_RATIO = 0.6
 
 
@@ -96,8 +96,8 @@ class WorkingSet(ProximalNewton):
         if self._keeps_gram and self._is_convex:
             return self._by_gram(z, weights, penalty, np.arange(design.features), gradient, 1e-3 * reduction)
         entries, violators = survey.working_set(design)
-        is_most = design.outputs == 1 and 8 * len(entries) > design.features
-        if self._is_convex and is_most and prefers_whole_gram(design.X):
+        is_large_share = design.outputs == 1 and 8 * len(entries) > design.features
+        if self._is_convex and is_large_share and prefers_whole_gram(design.X):
             entries = np.arange(design.features)
         is_rough = violators > _FEW_VIOLATORS * len(survey.free) and len(entries) < design.coefficients
         reduction = self._loose if is_rough else reduction
@@ -130,7 +130,13 @@ class WorkingSet(ProximalNewton):
         design, count, ridge = self.design, self.design.features, penalty.ridge
         gram = self._gram = self._gram or Gram(design.X, weights, design.has_intercept, ridge, may_round=True)
         y = minimiser(
-            design, gram.on(entries), penalty, entries, z.z, gradient, max(reduction, 0.01 * gram.error)
+            design,
+            gram.restricted(entries),
+            penalty,
+            entries,
+            z.z,
+            gradient,
+            max(reduction, 0.01 * gram.error),
         )
         move, pull = (y - z.z)[:count], self.pull(z)
         slope, product = gram.reduced(gradient[:count], pull), gram.times(move) - ridge * move
@@ -146,7 +152,7 @@ class WorkingSet(ProximalNewton):
             gram.error * reach * norm(lengths) < 0.1 * self.task.tolerance
             and gram.error * reach**2 + EPS * abs(before) < 0.1 * ROUNDING_LEVEL * objective
         )
-        # A stage only steers, so a few digits do for it.
+        # After the last stage f and ∇f are computed from X, so until then rough values are enough.
         is_stage = penalty is not self.penalty
         if not is_stage and (not is_accurate or self.task.aim.failed_checks):
             return self._evaluated(y)
