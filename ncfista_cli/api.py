@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ncfista_cli.arrays import Array
-from ncfista_cli.core.driver import Driver, Observer, Progress
+from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.method import Step
+from ncfista_cli.core.progress import Observer, Progress
 from ncfista_cli.core.result import Result
 from ncfista_cli.core.settings import AUTO
 from ncfista_cli.core.status import Halt, Status

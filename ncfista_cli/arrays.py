@@ -1,6 +1,7 @@
-"""Array types and the two reductions that every layer needs."""
+"""Array types, and small operations that work alike on dense and sparse matrices."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,6 +38,26 @@ def is_spread(data: object) -> bool:
 def densified(matrix: Matrix) -> Array:
     dense: Array = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
     return dense
+
+
+def stacked(blocks: Sequence[Matrix]) -> Matrix:
+    if not any(map(is_sparse, blocks)):
+        return np.vstack(blocks)
+    from scipy import sparse
+
+    return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
+
+
+def rescaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
+    if not is_sparse(matrix):
+        return rows[:, None] * matrix * columns
+    scaled = matrix.tocsr(copy=True)
+    scaled.data = scaled.data * np.repeat(rows, np.diff(scaled.indptr)) * columns[scaled.indices]
+    return scaled
+
+
+def inverse_or_one(sizes: Array) -> Array:
+    return 1.0 / np.where(sizes > 0.0, sizes, 1.0)
 
 
 def column_squares(matrix: Matrix) -> Array:

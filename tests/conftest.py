@@ -14,3 +14,12 @@ def _forget_plugins(monkeypatch):
     yield
     for name in [name for name in sys.modules if name.startswith("ncfista_plugin_")]:
         del sys.modules[name]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--models", type=int, default=39, help="how many random models are compared with cvxpy")
+
+
+def pytest_generate_tests(metafunc):
+    if "model_seed" in metafunc.fixturenames:
+        metafunc.parametrize("model_seed", range(metafunc.config.getoption("models")))

@@ -60,21 +60,24 @@ def read_arrays(directory):
 
 def write_problem(directory, problem, **top_level):
     """A problem file in `directory`, with the arrays among `problem`'s values stored in data.h5."""
+
+    def stored(value, name):
+        if isinstance(value, dict):
+            return {key: stored(part, f"{name}/{key}") for key, part in value.items()}
+        if sparse.issparse(value):
+            matrix = sparse.csr_array(value)
+            for part in ("data", "indices", "indptr"):
+                file[f"{name}/{part}"] = getattr(matrix, part)
+            file[name].attrs["shape"] = matrix.shape
+        elif isinstance(value, np.ndarray):
+            file[name] = value
+        else:
+            return value.item() if isinstance(value, np.generic) else value
+        return name
+
     directory.mkdir(parents=True, exist_ok=True)
-    keys = dict(problem)
     with h5py.File(directory / "data.h5", "w") as file:
-        for key, value in problem.items():
-            if sparse.issparse(value):
-                matrix = sparse.csr_array(value)
-                for part in ("data", "indices", "indptr"):
-                    file[f"{key}/{part}"] = getattr(matrix, part)
-                file[key].attrs["shape"] = matrix.shape
-            elif isinstance(value, np.ndarray):
-                file[key] = value
-            else:
-                keys[key] = value.item() if isinstance(value, np.generic) else value
-                continue
-            keys[key] = f"/{key}"
+        keys = stored(problem, "")
     path = directory / "problem.yaml"
     path.write_text(yaml.safe_dump({"data": "data.h5", "problem": keys, **top_level}, sort_keys=False))
     return path

@@ -20,7 +20,7 @@ def verify(
     as_json: options.Json = False,
     plugins: options.Plugins = None,
 ) -> None:
-    """Check a stored solution. It recomputes feasibility, objective and residual."""
+    """Check a stored solution. It recomputes all the evidence for its status."""
     from ncfista_cli.display.text import aligned, number, show, tell
     from ncfista_cli.runs.verification import verify_solution
     from ncfista_cli.store.run_log import to_json
@@ -44,5 +44,7 @@ def verify(
         ("relative residual", number(certificate.relative_residual)),
         ("violation", number(certificate.violation)),
     ]
+    if (gap := verdict.suboptimality.duality_gap) is not None:
+        rows.append(("duality gap", number(gap)))
     show(*(to_json(verdict.as_dict()).splitlines() if as_json else aligned(rows)))
     raise typer.Exit(1 if verdict.faults else 0)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ncfista_cli.core.evidence import ABOVE_START, RUN_AWAY, Finding, Start, examine
 from ncfista_cli.core.method import Aim, Step
-from ncfista_cli.core.problem import Certificate, Goal, Problem, Solution
-from ncfista_cli.core.status import Halt, Status, stalled
+from ncfista_cli.core.problem import Problem, Solution
+from ncfista_cli.core.status import Halt, Status, stalled, unbounded
 from ncfista_cli.core.stopping import Rule
 from ncfista_cli.core.vectors import Vector
-from ncfista_cli.core.watchdog import UNBOUNDED, Watchdog
+from ncfista_cli.core.watchdog import NoProgress, Watchdog
 
 # So many failed checks make it worth looking harder for the scale of f.
 _QUICK_CHECKS = 2
@@ -20,7 +21,7 @@ _VANISHED, _SLOW_RUN = 1e-10, 200
 class Checked(NamedTuple):
     point: Vector
     solution: Solution
-    certificate: Certificate
+    finding: Finding
 
 
 @dataclass(frozen=True)
@@ -29,26 +30,22 @@ class Checker:
     rule: Rule
     aim: Aim
     watchdog: Watchdog
+    # Whether the method may go on from a lower point that a check has found. A named method may not.
+    follows_checks: bool
 
     def check(self, point: Vector, *, thorough: bool) -> Checked:
         solution = self.problem.export(point)
-        certificate = self.problem.certify(solution, self.rule.goal if thorough else Goal())
-        return Checked(point, solution, certificate)
+        start = Start(self.watchdog.first_objective, self.aim.start_length, self.aim.ceiling)
+        return Checked(point, solution, examine(self.problem, self.rule, solution, start, thorough=thorough))
 
-    def passes(self, checked: Checked) -> bool:
-        return not (self.rule.faults(checked.certificate) or self._has_run_away(checked))
+    def lower_point(self, checked: Checked) -> Vector | None:
+        return checked.finding.suboptimality.lower_point if self.follows_checks else None
 
-    def _has_run_away(self, checked: Checked) -> bool:
-        """Whether the point is so far out that the slope which led there is lost in its rounding."""
-        certificate = checked.certificate
-        gain = self.watchdog.first_objective - certificate.objective
-        return (
-            self.rule.is_unit_free
-            and not self.rule.faults(certificate)
-            and certificate.residual <= 1e3 * certificate.noise
-            and checked.point.norm() > 1e3 * self.aim.start_length
-            and 0.5 * abs(certificate.objective) < gain <= 10.0 * certificate.leverage
-        )
+    def _ends_descent(self, checked: Checked) -> bool:
+        """Whether the point passes, or the method is to start again from a lower one."""
+        if ray := checked.finding.ray:
+            raise unbounded(ray)
+        return not checked.finding.faults or self.lower_point(checked) is not None
 
     def _is_due(self, k: int, step: Step) -> bool:
         if step.v_norm <= self.aim.residual:
@@ -58,20 +55,21 @@ class Checker:
         return self.rule.is_unit_free and is_promising and k >= self.aim.next_check
 
     def conclusion(self, k: int, step: Step) -> Checked | None:
-        """The checked point, if the run can end with this step."""
+        """The checked point, if the descent ends with this step."""
         if not (step.complete and self._is_due(k, step)):
             return None
         rule, aim, point = self.rule, self.aim, step.point()
         is_hard = aim.failed_checks >= _QUICK_CHECKS or self.watchdog.is_idle(k)
         checked = self.check(point, thorough=is_hard or not rule.is_unit_free)
-        if self.passes(checked):
+        if self._ends_descent(checked):
             # The root of a wrong gradient passes every test that trusts the gradient.
             if rule.is_unit_free and (fault := self.problem.gradient_fault(point)):
                 raise stalled(fault)
             return checked
-        if self._has_run_away(checked):
-            raise Halt(Status.DIVERGED, UNBOUNDED)
-        residual, relative = checked.certificate.residual, checked.certificate.relative_residual
+        certificate, faults = checked.finding[:2]
+        if faults[0] in (RUN_AWAY, ABOVE_START):
+            raise stalled(faults[0])
+        residual, relative = certificate.residual, certificate.relative_residual
         if step.v_norm <= aim.residual:
             self.watchdog.note_false_claim(residual)
         aim.failed_checks, aim.next_check = aim.failed_checks + 1, k + 5 + k // 2
@@ -84,7 +82,7 @@ class Checker:
     def _origin_beyond(self, point: Vector) -> Checked | None:
         origin = self.problem.origin_beyond(point) if self.rule.is_unit_free else None
         checked = None if origin is None else self.check(origin, thorough=True)
-        return checked if checked and self.passes(checked) else None
+        return checked if checked and self._ends_descent(checked) else None
 
     def despite(self, halt: Halt, best: Step, latest: Step) -> Checked:
         """A point that passes, if the run has stalled at a solution. Otherwise it raises the true cause."""
@@ -92,11 +90,15 @@ class Checker:
             raise halt
         if fault := self.problem.gradient_fault(latest.point()):
             raise stalled(fault)
-        if self.passes(at_best := self.check(best.point(), thorough=True)):
+        if self._ends_descent(at_best := self.check(best.point(), thorough=True)):
             return at_best
-        if latest is not best and self.passes(at_latest := self.check(latest.point(), thorough=True)):
+        if latest is not best and self._ends_descent(at_latest := self.check(latest.point(), thorough=True)):
             return at_latest
         if origin := self._origin_beyond(best.point()):
             return origin
+        if isinstance(halt, NoProgress) and not self.rule.faults(at_best.finding.certificate):
+            halt = stalled(
+                f"the residual is small, but {at_best.finding.faults[0]}; use `auto`, or a penalty"
+            )
         halt.checked = at_best
         raise halt

@@ -1,63 +1,30 @@
-"""The one loop: stopping, limits, the final check and the history."""
+"""The one loop, `Driver._iterate`: a step, its record, perhaps the final check, and then the observers."""
 
 import contextlib
 import dataclasses
 import math
-import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ncfista_cli.core.checking import Checked, Checker
+from ncfista_cli.core.clock import Clock
 from ncfista_cli.core.history import History
 from ncfista_cli.core.method import Aim, MethodFactory, Step, Task
-from ncfista_cli.core.oracle import Counts, Oracle
+from ncfista_cli.core.oracle import Oracle
 from ncfista_cli.core.problem import GUARDED_V, Problem
+from ncfista_cli.core.progress import Observer, Progress
 from ncfista_cli.core.result import Result
 from ncfista_cli.core.settings import AUTO, Settings
 from ncfista_cli.core.status import Halt, Status
 from ncfista_cli.core.stopping import Rule, absolute_tolerance
-from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Vector
 from ncfista_cli.core.watchdog import Watchdog, explanation
 from ncfista_cli.errors import InputError
-from ncfista_cli.linalg.breaks import ON_BREAK
 
 # At so many times the final residual, the objective already tells whether a minimum is worth checking.
 _ROUGHLY = 30.0
-_LONG_STEP = 1.0
-
-
-@storable("progress")
-@dataclass(slots=True)
-class Progress:
-    """All that a run knows between two iterations. A checkpoint is this, saved."""
-
-    tolerance: float
-    state: Any
-    best: Step
-    counts: Counts
-    watchdog: Watchdog
-    history: History
-    k: int = 0
-    restarts: int = 0
-    seconds: float = 0.0
-    # None only in a checkpoint of the first release.
-    aim: Aim | None = None
-    has_converged: bool = False
-    # That of a search, during its further solves.
-    search: Any = None
-
-    @property
-    def target(self) -> float:
-        """The ‖v‖ at which the run is expected to end."""
-        return self.tolerance if self.aim is None else self.aim.residual
-
-
-# Called after every iteration. It may raise Halt to end the run, and must change nothing.
-Observer = Callable[[Progress, Step], None]
 
 
 class Driver:
@@ -72,7 +39,7 @@ class Driver:
         began: float,
     ) -> None:
         """`origin` is the start or a checkpoint; `began` is the perf_counter time of the set-up's start."""
-        self.problem, self.settings, self._began = problem, settings, began
+        self.problem, self.settings = problem, settings
         oracle = Oracle(problem)
         if isinstance(origin, Progress):
             oracle.counts = origin.counts
@@ -92,17 +59,18 @@ class Driver:
             self.rule = rule = Rule.of(settings, problem, absolute_tolerance(settings, problem, slope))
             # Without the 1 of (6), the strategies take the same steps in any units.
             aim = Aim(rule.tol * slope if rule.is_unit_free and slope else rule.tolerance, origin.norm())
+            aim.ceiling = objective if problem.is_feasible(origin) else math.inf
             self.method = make_method(Task(oracle, settings, aim))
             state, first = self.method.start(origin), Step(origin, objective, math.inf)
             self.progress = Progress(
                 rule.tolerance, state, first, oracle.counts, Watchdog(objective), History(), aim=aim
             )
-        self._aim, self._earlier_seconds, self._latest = aim, self.progress.seconds, self.progress.best
+        self._aim, self._latest = aim, self.progress.best
+        self._clock = Clock(began, self.progress.seconds, settings.time_limit)
         # The point that the latest solve has certified.
         self.conclusion: Step | None = None
         # Asked within a long step, when no observer has its turn. It may raise Halt.
         self.stop: Callable[[], None] = lambda: None
-        self._step_began = math.inf
 
     def run(
         self, observers: Sequence[Observer] = (), on_halt: Callable[[Progress], None] | None = None
@@ -117,13 +85,15 @@ class Driver:
                     on_halt(self.progress)
                 best, has_stalled = self.progress.best, halt.status is Status.STALLED
                 checked = halt.checked or self._checker.check(best.point(), thorough=has_stalled)
-                is_far = checked.certificate.relative_residual > self.rule.poor
+                is_far = checked.finding.certificate.relative_residual > self.rule.poor
                 named_step = None if self.settings.method == AUTO else self._latest.step_size
+                message = explanation(halt, self.progress.k, is_far, named_step)
                 return self._result(
-                    halt.status, explanation(halt, self.progress.k, is_far, named_step), checked
+                    halt.status, message, checked._replace(solution=checked.solution | halt.proof)
                 )
             assert checked is not None
-            bound = "tolerance" if checked.certificate.residual <= self.rule.tolerance else "noise of ∇f"
+            residual = checked.finding.certificate.residual
+            bound = "tolerance" if residual <= self.rule.tolerance else "noise of ∇f"
             return self._result(Status.CONVERGED, f"the recomputed residual is within the {bound}", checked)
 
     def can_start_at(self, start: Vector) -> bool:
@@ -134,6 +104,7 @@ class Driver:
         """Another solve of the same problem. The tolerance, the counts and the clock carry over."""
         progress = self.progress
         progress.k, progress.restarts, progress.history, progress.has_converged = 0, 0, History(), False
+        self._aim.ceiling = math.inf
         self._go_on_from(start)
 
     def descend(self, observers: Sequence[Observer], cutoff: float, most_iterations: int) -> Step:
@@ -147,7 +118,9 @@ class Driver:
 
     @property
     def _checker(self) -> Checker:
-        return Checker(self.problem, self.rule, self._aim, self.progress.watchdog)
+        return Checker(
+            self.problem, self.rule, self._aim, self.progress.watchdog, self.settings.method == AUTO
+        )
 
     def _go_on_from(self, start: Vector) -> None:
         progress, objective = self.progress, self.method.oracle.phi(start)
@@ -161,14 +134,16 @@ class Driver:
         progress = self.progress
         while True:
             try:
-                with self._taking_breaks():
+                with self._clock.taking_breaks(self.stop):
                     checked = self._iterate(observers, limit, cutoff)
             except Halt as halt:
                 checked = self._checker.despite(halt, progress.best, self._latest)
             if checked is None:
                 return None
-            point, certificate = checked.point, checked.certificate
-            lower = self.method.way_down(progress.state, point, certificate.residual, progress.k)
+            point, certificate = checked.point, checked.finding.certificate
+            lower = self._checker.lower_point(checked) or self.method.way_down(
+                progress.state, point, certificate.residual, progress.k
+            )
             if lower is None:
                 break
             progress.restarts += 1
@@ -186,11 +161,11 @@ class Driver:
         while True:
             if progress.k >= limit:
                 raise Halt(Status.MAX_ITER, f"the limit of {limit} iterations was reached")
-            self._step_began = time.perf_counter()
-            self._enforce_time_limit()
+            self._clock.begin_step()
             step = self._latest = self.method.step(progress.state)
-            self._step_began = math.inf
-            self._record(step)
+            self._clock.end_step()
+            progress.seconds = self._clock.seconds
+            progress.record(step)
             if step.complete and step.objective >= cutoff and step.v_norm <= _ROUGHLY * self._aim.residual:
                 return None
             if checked := checker.conclusion(progress.k, step):
@@ -201,44 +176,9 @@ class Driver:
             for observer in observers:
                 observer(progress, step)
 
-    @contextlib.contextmanager
-    def _taking_breaks(self) -> Iterator[None]:
-        def on_break() -> None:
-            # A step that is soon done is worth finishing, and so is a check.
-            if time.perf_counter() - self._step_began > _LONG_STEP:
-                self._enforce_time_limit()
-                self.stop()
-
-        token = ON_BREAK.set(on_break)
-        try:
-            yield
-        finally:
-            ON_BREAK.reset(token)
-
-    def _enforce_time_limit(self) -> None:
-        seconds = self.settings.time_limit
-        if seconds is not None and time.perf_counter() - self._began >= seconds:
-            raise Halt(Status.TIME_LIMIT, f"the limit of {seconds:g} seconds was reached")
-
-    def _tick(self) -> None:
-        self.progress.seconds = self._earlier_seconds + time.perf_counter() - self._began
-
-    def _record(self, step: Step) -> None:
-        progress = self.progress
-        progress.k += 1
-        self._tick()
-        progress.history.record(progress.k, step, progress.seconds)
-        if not (math.isfinite(step.objective) and math.isfinite(step.v_norm)):
-            return
-        best, is_lower = progress.best, progress.watchdog.is_lower
-        is_level = not is_lower(best.objective, step.objective)
-        is_better = is_lower(step.objective, best.objective) or (is_level and step.v_norm < best.v_norm)
-        if is_better or step.supersedes:
-            progress.best = step
-
     def _result(self, status: Status, message: str, checked: Checked) -> Result:
-        self._tick()
-        progress, (_, solution, certificate) = self.progress, checked
+        progress, (_, solution, finding) = self.progress, checked
+        progress.seconds, certificate, ceiling = self._clock.seconds, finding.certificate, self._aim.ceiling
         warnings = self.rule.warnings(certificate)
         if certificate.kind == GUARDED_V:
             warnings.append("h has no closed-form residual, so the residual is ‖v‖ plus its rounding bound")
@@ -250,6 +190,9 @@ class Driver:
             residual=certificate.residual,
             residual_kind=certificate.kind,
             relative_residual=certificate.relative_residual,
+            duality_gap=finding.suboptimality.duality_gap,
+            newton_decrease=finding.suboptimality.newton_decrease,
+            start_objective=ceiling if math.isfinite(ceiling) else None,
             tolerance=self.rule.tolerance_at(certificate),
             iterations=progress.k,
             restarts=progress.restarts,

@@ -1,5 +1,6 @@
 """A method is a step from state to state."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ S = TypeVar("S")
 @storable("aim")
 @dataclass(slots=True)
 class Aim:
-    """When the driver next checks a point."""
+    """When the driver next checks a point, and what it compares that with."""
 
     # The residual that is expected to meet the stopping rule. It falls with each check that fails.
     residual: float
@@ -24,6 +25,8 @@ class Aim:
     failed_checks: int = 0
     # The iteration from which a point is checked even if its residual is larger.
     next_check: int = 0
+    # φ at a feasible start, which a solution must not exceed.
+    ceiling: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,10 @@ class Method(ABC, Generic[S]):
     @abstractmethod
     def step(self, state: S) -> Step:
         """Advance the state in place, or raise Halt and leave it unchanged."""
+
+    def start_warm(self, z0: Vector, earlier: S) -> S:
+        """`start`, with what a run on a very similar problem has learnt of its curvature."""
+        return self.start(z0)
 
     def rules_out_saddle(self, state: S) -> bool:
         """Whether a strategy has seen positive curvature in every direction that is open at its point."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncfista_cli.core.settings import Defaults
+from ncfista_cli.core.status import Ray
 from ncfista_cli.core.vectors import Vector
 from ncfista_cli.prox.base import Regularizer
 
@@ -39,7 +40,19 @@ class Certificate:
     # The residual that rounding can explain.
     noise: float = 0.0
     # Σ |rᵢzᵢ|: what the residual r would gain over a move as large as the point. 0 where r is not known.
-    leverage: float = 0.0
+    first_order_gain: float = 0.0
+    # ‖z‖, where the variable is one array.
+    length: float = 0.0
+
+
+class Suboptimality(NamedTuple):
+    """What is known of φ(z) − min φ. None stands for a figure that does not exist or was not needed."""
+
+    duality_gap: float | None = None
+    # The decrease that a Newton model predicts; and what a step really gains beyond rounding, and where.
+    newton_decrease: float | None = None
+    gain: float = 0.0
+    lower_point: Vector | None = None
 
 
 class Goal(NamedTuple):
@@ -54,6 +67,8 @@ class Problem(ABC, Generic[V]):
 
     defaults = Defaults()
     defined_everywhere = True
+    # False where φ has a lower bound, so that no ray need be looked for.
+    may_be_unbounded = False
     # False where a point fits in memory only while it is a sum of a few prox outputs.
     holds_long_sums = True
 
@@ -122,8 +137,24 @@ class Problem(ABC, Generic[V]):
         """dist(0, gradient + ∂h(z)) where it is cheap enough for every iteration."""
         return None
 
-    def falls_without_bound(self, earlier: V, later: V, effort: int) -> bool:
-        """Whether φ is seen to tend to −∞ beyond two iterates. It may cost `effort` gradients."""
+    def is_feasible(self, z: V) -> bool:
+        """Whether a point of dom h meets any other constraints."""
+        return True
+
+    def suboptimality(self, solution: Solution, tolerance: float | None) -> Suboptimality:
+        """For a point whose residual is small. With a relative `tolerance`, it looks for a greater gain."""
+        return Suboptimality()
+
+    def ray_beyond(self, earlier: V, later: V, effort: int) -> Ray | None:
+        """A ray near that through two iterates, on which φ tends to −∞. It may cost `effort` gradients."""
+        return None
+
+    def ray_through(self, solution: Solution) -> Ray | None:
+        """The same for a point that is very far from the origin."""
+        return None
+
+    def is_proved_by(self, solution: Solution) -> bool:
+        """Whether a stored ray proves the problem unbounded, or a stored Farkas vector infeasible."""
         return False
 
     def constants(self) -> list[object]:

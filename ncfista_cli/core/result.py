@@ -22,6 +22,11 @@ class Result:
     residual_kind: str
     # The residual beside the terms that cancel in it, which depends on neither the units nor the start.
     relative_residual: float = math.nan
+    # A bound on objective − min φ for a convex problem, and that difference by a Newton model.
+    duality_gap: float | None = None
+    newton_decrease: float | None = None
+    # None if the start broke a constraint.
+    start_objective: float | None = None
     tolerance: float
     iterations: int
     restarts: int

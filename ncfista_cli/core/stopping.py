@@ -1,4 +1,4 @@
-"""When a point counts as `converged`. The driver and `verify` both ask here."""
+"""The tolerances on a point's residual, and on what is left to gain there."""
 
 import math
 from dataclasses import dataclass
@@ -52,6 +52,11 @@ class Rule:
         return max(1e-3, 100.0 * self.tol)
 
     @property
+    def gain_tolerance(self) -> float:
+        """The share of φ that may be left to gain. A duality gap is mostly some tens of times `tol`."""
+        return 100.0 * max(self.tol, self.default_tol)
+
+    @property
     def goal(self) -> Goal:
         if self.is_unit_free:
             return Goal(self.tol, self.tolerance)
@@ -67,7 +72,7 @@ class Rule:
         return max(self.tolerance, certificate.noise * min(1.0, self.tol / self.default_tol))
 
     def faults(self, certificate: Certificate) -> list[str]:
-        """Why the point does not count as converged."""
+        """How the point misses the tolerances on feasibility and on the residual."""
         faults, tolerance = [], self.tolerance_at(certificate)
         if not certificate.violation <= FEASIBILITY_TOLERANCE:
             faults.append(f"the point is infeasible by {certificate.violation:.3g}")

@@ -8,18 +8,17 @@ from ncfista_cli.arrays import EPS
 from ncfista_cli.core.method import Step
 from ncfista_cli.core.oracle import ROUNDING_LEVEL
 from ncfista_cli.core.problem import Problem
-from ncfista_cli.core.status import Halt, Status, stalled
+from ncfista_cli.core.status import Halt, Status, stalled, unbounded
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense, Vector
 
 _PATIENCE = 1000
 _IDLE = 10
-_FIRST_RAY_TEST, _LEAP = 32, 1e3
+# A ray is looked for at each power of 2 from this iteration, when the iterates have grown by this factor,
+# and whenever φ has fallen to this multiple of its first size.
+_FIRST_RAY_TEST, _GROWTH, _DEPTH = 32, 1e3, 1e40
 _STEPS_WITHOUT_GAIN = 8
-BOTTOMLESS = 1e40
 _MOST_FALSE_CLAIMS = 30
-
-UNBOUNDED = "the problem is unbounded below: φ falls without limit; add a constraint or a stronger h"
 
 
 class NoProgress(Halt):
@@ -59,14 +58,12 @@ class Watchdog:
 
     def inspect(self, k: int, step: Step, problem: Problem[Any]) -> None:
         """Raise Halt if the run should end after this step."""
-        if step.objective < -BOTTOMLESS * (1.0 + abs(self.first_objective)):
-            raise Halt(Status.DIVERGED, UNBOUNDED)
+        self._test_ray(k, step, problem)
         if not (math.isfinite(step.objective) and math.isfinite(step.v_norm)):
             raise Halt(
                 Status.DIVERGED,
                 f"f or its gradient is NaN or infinite at iteration {k}; check f, and any M that was given",
             )
-        self._test_ray(k, step, problem)
         has_changed = abs(step.objective - self.objective) > self.noise(step.objective)
         if step.v_norm < 0.99 * self.least_v or has_changed or self.is_lower(step.objective, self.objective):
             self.least_v = min(self.least_v, step.v_norm)
@@ -79,12 +76,13 @@ class Watchdog:
         if not isinstance(step.y, Dense):
             return
         origin = self.ray_origin
-        # Quasi-Newton steps can leap in a few iterations to where rounding hides the slope.
-        has_leapt = origin is not None and step.y.norm() > _LEAP * origin.norm()
-        if origin is None or has_leapt or (k >= _FIRST_RAY_TEST and k & (k - 1) == 0):
+        # Quasi-Newton steps can go in a few iterations to where rounding hides the slope.
+        has_grown = origin is None or step.y.norm() > _GROWTH * origin.norm()
+        is_deep = step.objective < -_DEPTH * (1.0 + abs(self.first_objective))
+        if has_grown or is_deep or (k >= _FIRST_RAY_TEST and k & (k - 1) == 0):
             self.ray_origin = step.y
-            if origin is not None and problem.falls_without_bound(origin, step.y, k):
-                raise Halt(Status.DIVERGED, UNBOUNDED)
+            if origin is not None and (ray := problem.ray_beyond(origin, step.y, k)):
+                raise unbounded(ray)
 
     def _test_gradient(self, k: int, step: Step, problem: Problem[Any]) -> None:
         lowest = min(self.lowest, self.first_objective)

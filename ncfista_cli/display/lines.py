@@ -4,8 +4,9 @@ import contextlib
 import time
 from collections.abc import Iterator
 
-from ncfista_cli.core.driver import Driver, Observer, Progress
+from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.method import Step
+from ncfista_cli.core.progress import Observer, Progress
 from ncfista_cli.display.text import number, tell
 from ncfista_cli.problems.tuner import Standing
 from ncfista_cli.runs.tuning import PathObserver

@@ -15,8 +15,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from ncfista_cli.core.driver import Driver, Observer, Progress
+from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.method import Step
+from ncfista_cli.core.progress import Observer, Progress
 from ncfista_cli.display.text import is_unicode, number, printable
 from ncfista_cli.problems.tuner import Standing
 from ncfista_cli.runs.tuning import PathObserver

@@ -43,6 +43,7 @@ def summary_lines(log: dict[str, Any], directory: Path) -> list[str]:
         ("objective", number(log["objective"], 12)),
         ("residual", f"{number(log['residual'])} (tolerance {number(log['tolerance'])})"),
         *([("relative residual", number(log["relative_residual"]))] if "relative_residual" in log else []),
+        *([("duality gap", number(log["duality_gap"]))] if log.get("duality_gap") is not None else []),
         ("iterations", f"{log['iterations']} ({log['restarts']} restarts)"),
         *_last_step(log["history"]),
         *_search(log.get("search")),

@@ -7,6 +7,8 @@ import numpy as np
 from ncfista_cli.arrays import Array
 
 _TILE = 128
+# A row of length 1 that is this near to the span of the others adds nothing to it.
+_DEPENDENT = 1e-11
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
@@ -27,6 +29,21 @@ def singular_values(matrix: Array) -> Array:
         return np.linalg.svd(matrix, compute_uv=False)
     except np.linalg.LinAlgError:
         return svd(matrix)[1]
+
+
+def null_space(rows: Array) -> Array:
+    """An orthonormal basis, for rows of about length 1."""
+    count, size = rows.shape
+    if not (count and size):
+        return np.eye(size)
+    from scipy.linalg import lapack
+
+    packed, _, reflectors, *_ = lapack.dgeqp3(rows.T)
+    rank = np.count_nonzero(np.abs(packed.diagonal()) > _DEPENDENT)
+    square = np.zeros((size, size), order="F")
+    square[:, : len(reflectors)] = packed[:, : len(reflectors)]
+    basis: Array = lapack.dorgqr(square, reflectors)[0][:, rank:]
+    return basis
 
 
 def symmetric_part(matrix: Array) -> Array:

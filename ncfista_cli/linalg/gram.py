@@ -52,10 +52,10 @@ def _bears_rounding(gram: Array, weights: Array) -> bool:
     return is_positive_definite(gram - np.diag(_LEAST_EIGENVALUE * squares))
 
 
-def dense_gram(columns: Array, weights: Array, means: Array | None, may_round: bool) -> tuple[Array, bool]:
+def dense_gram(columns: Array, weights: Array, means: Array | None) -> tuple[Array, bool]:
     """CᵀWC for C = columns − means, and whether it was made in single precision, in half the time."""
     step = len(columns) // (_TRIAL_ROWS * columns.shape[1])
-    if may_round and step * _TRIAL_SHARE >= 1.0 and columns.size >= _FEWEST_CELLS:
+    if step * _TRIAL_SHARE >= 1.0 and columns.size >= _FEWEST_CELLS:
         with np.errstate(all="ignore"):
             gram = _summed(columns[::step], weights[::step], means, np.float32)
             if _bears_rounding(gram, weights):

@@ -2,10 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, Matrix, dense_columns, is_sparse
+from ncfista_cli.linalg.conjugate_gradients import conjugate_gradients
 from ncfista_cli.linalg.eigen import is_positive_definite
 from ncfista_cli.linalg.parallel import times
 
@@ -13,8 +16,10 @@ from ncfista_cli.linalg.parallel import times
 _JITTER = 1e-13
 # With more jitter than a solve needs, an inverse keeps some digits when entries are eliminated.
 INVERSE_JITTER = 1e3 * _JITTER
+# A factorisation of this order takes about a second. Beyond it, conjugate gradients take over.
 LARGEST_FACTORISED = 2500
-LARGEST_DIAGONALISED = 600
+# The share of its residual that conjugate gradients leave in a solve which is only one step of many.
+_INEXACT = 0.1
 
 
 class Hessian(ABC):
@@ -34,29 +39,32 @@ class Hessian(ABC):
 
         By default, preconditioned conjugate gradients, stopped at the first sign of negative curvature.
         """
-        inverse, remainder, bends, solution = np.zeros((4, len(self.diagonal)))
-        inverse[face], remainder[face] = 1.0 / self.diagonal[face], descent
+        inverse, side, lost, solution = np.zeros((4, len(self.diagonal)))
+        inverse[face], side[face] = 1.0 / self.diagonal[face], descent
         if concavities is not None:
-            bends[face] = concavities
-        direction = inverse * remainder
-        size = float(direction @ remainder)
-        for _ in range(self.most_cg_steps):
-            product = self.times(direction)
-            if concavities is not None:
-                product -= bends * direction
-            curvature = float(direction @ product)
-            if not curvature > _JITTER * size:
-                solution += direction
+            lost[face] = concavities
+        times = self.times if concavities is None else lambda d: self.times(d) - lost * d
+        for step in islice(conjugate_gradients(times, side, inverse, _JITTER), self.most_cg_steps):
+            solution += step.move
+            if step.remainder <= accuracy:
                 break
-            solution += size / curvature * direction
-            remainder -= size / curvature * product
-            scaled = inverse * remainder
-            previous, size = size, float(scaled @ remainder)
-            if math.sqrt(size) <= accuracy:
-                break
-            direction = scaled + size / previous * direction
         on_face: Array = solution[face]
         return on_face
+
+    def shifted_solver(self, shift: float) -> Callable[[Array], Array]:
+        """For many solves with H + shift·I. By default they are inexact."""
+        inverse = 1.0 / (self.diagonal + shift)
+
+        def solve(side: Array) -> Array:
+            solution, accuracy = np.zeros_like(side), _INEXACT * math.sqrt(side * inverse @ side)
+            steps = conjugate_gradients(lambda d: self.times(d) + shift * d, side, inverse)
+            for step in islice(steps, self.most_cg_steps):
+                solution += step.move
+                if step.remainder <= accuracy:
+                    break
+            return solution
+
+        return solve
 
     def newton_price(self, face_size: int) -> float:
         """What `newton` costs, in products."""
@@ -121,10 +129,19 @@ class Stored(Hessian):
         if block is None:
             return super().newton(face, descent, concavities, accuracy)
         if concavities is not None and concavities.any():
-            bent = block.copy()
-            bent.flat[:: len(face) + 1] -= concavities
-            block = bent if is_positive_definite(bent) else block
+            lowered = block.copy()
+            lowered.flat[:: len(face) + 1] -= concavities
+            block = lowered if is_positive_definite(lowered) else block
         return np.linalg.solve(block, descent)
+
+    def shifted_solver(self, shift: float) -> Callable[[Array], Array]:
+        if (block := self.block(np.arange(len(self.diagonal)))) is None:
+            return super().shifted_solver(shift)
+        block.flat[:: len(block) + 1] += shift
+        # Pivoting would otherwise go by the units of the columns.
+        scales = block.diagonal() ** -0.5
+        inverse = np.linalg.inv(block * scales * scales[:, None])
+        return lambda side: scales * (inverse @ (scales * side))
 
     def newton_price(self, face_size: int) -> float:
         direct = self._direct_price(face_size)

@@ -1,12 +1,14 @@
 """What the mathematics of every type offers, and its form for a variable that is one array."""
 
+import contextlib
 import math
 from abc import abstractmethod
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, describe, inner, norm
+from ncfista_cli.arrays import EPS, Array, Matrix, describe, inner, norm
 from ncfista_cli.core.perturbation import perturbed
 from ncfista_cli.core.problem import (
     FEASIBILITY_TOLERANCE,
@@ -19,9 +21,11 @@ from ncfista_cli.core.problem import (
     V,
 )
 from ncfista_cli.core.relative import Imbalance, Terms
+from ncfista_cli.core.status import Ray
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.errors import InputError
 from ncfista_cli.prox import Simplex
+from ncfista_cli.prox.asymptotic import recession_direction
 from ncfista_cli.prox.base import VANISHING_STEP, Regularizer
 from ncfista_cli.prox.separable import Separable
 
@@ -199,8 +203,10 @@ class ArrayProblem(PosedProblem[Dense]):
         if not (0.0 < residual < math.inf and math.isfinite(objective)):
             return Certificate(objective, residual, violation, kind, math.nan if residual else 0.0)
         sizes, noise = self.sizes_of_terms(Evaluated(z, objective, gradient, imbalance), goal)
-        leverage = 0.0 if least is None else inner(np.abs(least), np.abs(z))
-        return Certificate(objective, residual, violation, kind, imbalance.relative(sizes), noise, leverage)
+        gain = 0.0 if least is None else inner(np.abs(least), np.abs(z))
+        return Certificate(
+            objective, residual, violation, kind, imbalance.relative(sizes), noise, gain, norm(z)
+        )
 
     def _guarded_v(self, solution: Solution, z: Array, gradient: Array) -> float:
         """‖∇f(z) + (w − z)/t‖ for the stored witness z = prox_t(w), plus what rounding may hide."""
@@ -211,6 +217,50 @@ class ArrayProblem(PosedProblem[Dense]):
         if not mismatch <= 1e3 * EPS * norm(w):
             return math.inf
         return norm(gradient + (w - z) / step) + (EPS * norm(w) + mismatch) / step
+
+    def candidate_rays(self, ray: Ray, effort: int) -> Iterable[Ray]:
+        """Rays worth testing, given the line of the iterates' latest move. See `may_be_unbounded`."""
+        return ()
+
+    def quadratic_terms(self) -> tuple[Matrix, Array] | None:
+        """H and c, if f is ½ zᵀHz + cᵀz plus a constant, and they are at hand."""
+        return None
+
+    def falls_along(self, ray: Ray) -> bool:
+        """Whether φ tends to −∞ along a ray that lies in dom h."""
+        return False
+
+    def _is_unbounded_along(self, ray: Ray) -> bool:
+        """The one test of unboundedness."""
+        direction = recession_direction(self.h, ray.direction)
+        return (
+            direction is not None
+            and norm(direction - ray.direction / norm(ray.direction)) <= FEASIBILITY_TOLERANCE
+            and self.h.violation(ray.origin) <= FEASIBILITY_TOLERANCE
+            and self.falls_along(ray)
+        )
+
+    def ray_beyond(self, earlier: Dense, later: Dense, effort: int) -> Ray | None:
+        if not (self.may_be_unbounded and (1.0 + 1e-4) * norm(earlier.z) < norm(later.z) < math.inf):
+            return None
+        return self.ray_near(Ray(later.z, later.z - earlier.z), effort)
+
+    def ray_near(self, guess: Ray, effort: int) -> Ray | None:
+        # No method asked for these points, so a failure there says nothing against the user's code.
+        with contextlib.suppress(InputError):
+            for origin, direction in self.candidate_rays(guess, effort):
+                if (nearest := recession_direction(self.h, direction)) is not None:
+                    ray = Ray(origin, nearest * norm(direction))
+                    if self._is_unbounded_along(ray):
+                        return ray
+        return None
+
+    def ray_through(self, solution: Solution) -> Ray | None:
+        return self.ray_beyond(Dense(np.zeros(self.shape)), Dense(self.unpack(solution)), 0)
+
+    def is_proved_by(self, solution: Solution) -> bool:
+        ray = Ray(*(stored_array(solution, f"ray_{part}", self.shape) for part in Ray._fields))
+        return self._is_unbounded_along(ray)
 
     def quick_residual(self, z: Dense, gradient: Dense) -> float | None:
         return self.h.residual(z.z, gradient.z) if isinstance(self.h, Separable | Simplex) else None

@@ -82,7 +82,8 @@ class Instance:
         result = fitted.assessed(result, unconstrained(self.problem))
         if self.problem.sense < 0.0:
             history = result.history | {"objective": [-value for value in result.history["objective"]]}
-            result = replace(result, objective=-result.objective, history=history)
+            start = result.start_objective and -result.start_objective
+            result = replace(result, objective=-result.objective, start_objective=start, history=history)
             if result.search:
                 found = result.search["improvements"]
                 found["objective"] = [-value for value in found["objective"]]

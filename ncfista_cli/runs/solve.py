@@ -133,6 +133,9 @@ def _run_log(
         "residual": result.residual,
         "residual_kind": result.residual_kind,
         "relative_residual": result.relative_residual,
+        "duality_gap": result.duality_gap,
+        "newton_decrease": result.newton_decrease,
+        "start_objective": result.start_objective,
         "tolerance": result.tolerance,
         "stopping": Stopping.of(instance.settings).value,
         "iterations": result.iterations,
@@ -156,6 +159,7 @@ def _run_log(
 def stored_result(directory: Path, log: dict[str, Any]) -> Result:
     """The result of a run that ended earlier."""
     derived = {
+        **{key: log.get(key) for key in ("duality_gap", "newton_decrease", "start_objective")},
         "status": Status(log["status"]),
         "seconds": log["seconds"]["solve"],
         "inputs": log["method_inputs"],

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ncfista_cli.core.driver import Driver, Observer, Progress
+from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.method import Aim, Method, Step, Task
 from ncfista_cli.core.oracle import Oracle
+from ncfista_cli.core.progress import Observer, Progress
 from ncfista_cli.core.result import Result
 from ncfista_cli.core.settings import AUTO
 from ncfista_cli.core.status import Halt

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.core.problem import Certificate
+from ncfista_cli.core.evidence import Finding, Start, examine
+from ncfista_cli.core.oracle import Oracle
+from ncfista_cli.core.problem import Certificate, Suboptimality
 from ncfista_cli.core.stopping import Rule, Stopping, absolute_tolerance
 from ncfista_cli.errors import InputError
 from ncfista_cli.runs.instance import Instance
@@ -17,24 +19,33 @@ from ncfista_cli.store.run_log import RUN_LOG_NAME, read_run_log
 from ncfista_cli.store.solution import StoredSolution, read_solution
 
 _AGREEMENT = 1e-8
+_PROOFS = {"ray_direction": "the problem is unbounded", "farkas": "no point meets the constraints"}
 
 
 @dataclass(frozen=True)
 class Verdict:
     certificate: Certificate
+    suboptimality: Suboptimality
     tolerance: float
-    # Why the solution is not verified; empty if it is.
+    # Why the point is not verified as a solution; empty if it is.
     faults: list[str]
+    # Whether the stored proof holds that there is no solution. None if the run stored none.
+    proof_holds: bool | None
     notes: list[str]
     warnings: list[str]
 
     def as_dict(self) -> dict[str, Any]:
-        figures = dataclasses.asdict(self.certificate)
-        figures["residual_kind"] = figures.pop("kind")
-        del figures["noise"], figures["leverage"]
+        certificate = self.certificate
         return {
             "verified": not self.faults,
-            **figures,
+            "objective": certificate.objective,
+            "residual": certificate.residual,
+            "violation": certificate.violation,
+            "relative_residual": certificate.relative_residual,
+            "residual_kind": certificate.kind,
+            "duality_gap": self.suboptimality.duality_gap,
+            "newton_decrease": self.suboptimality.newton_decrease,
+            "proof_holds": self.proof_holds,
             "tolerance": self.tolerance,
             "faults": self.faults,
             "warnings": self.warnings,
@@ -50,45 +61,58 @@ def _log_of(solution_file: Path, stored: StoredSolution, notes: list[str]) -> di
     return log
 
 
-def _rule(instance: Instance, log: dict[str, Any] | None) -> Rule:
+def _rule_and_start(instance: Instance, log: dict[str, Any] | None) -> tuple[Rule, Start]:
     """Recomputed, from what the run was asked for where its log tells that."""
-    problem = instance.problem
-    if log is None:
-        slope = problem.gradient(instance.start()).norm()
-        return Rule.of(instance.settings, problem, absolute_tolerance(instance.settings, problem, slope))
-    asked = {key: log["settings"]["solver"][key] for key in ("tol", "abs_tol", "seed")}
-    spec = instance.spec.model_copy(update={"solver": instance.spec.solver.model_copy(update=asked)})
-    if asked["abs_tol"] is not None:
-        return Rule.of(spec.solver.settings(), problem, float(asked["abs_tol"]))
-    start = instance.spec.model_dump(mode="json", include={"start"})["start"]
-    if "tuning" in log or log["settings"]["start"] != start:
+    problem, spec = instance.problem, instance.spec
+    if log is not None:
+        asked = {key: log["settings"]["solver"][key] for key in ("tol", "abs_tol", "seed")}
+        spec = spec.model_copy(update={"solver": spec.solver.model_copy(update=asked)})
+    settings, own_start = spec.solver.settings(), spec.model_dump(mode="json", include={"start"})["start"]
+    claimed = None if log is None else log.get("start_objective")
+    if settings.abs_tol is not None:
+        return Rule.of(settings, problem, settings.abs_tol), Start(math.nan, math.nan)
+    if log is not None and ("tuning" in log or log["settings"]["start"] != own_start):
         # The run began elsewhere, and that start is not at hand.
-        rule = Rule.of(spec.solver.settings(), problem, float(log["tolerance"]))
+        tolerance = float(log["tolerance"])
+        start = Start(math.nan, math.nan, math.inf if claimed is None else problem.sense * claimed)
     else:
-        rule = _rule(dataclasses.replace(instance, spec=spec), None)
-    # The first release knew only the paper's test, and its logs do not name it.
-    return dataclasses.replace(rule, stopping=Stopping(log.get("stopping") or Stopping.PAPER))
+        oracle, point = Oracle(problem), dataclasses.replace(instance, spec=spec).start()
+        tolerance, objective = (
+            absolute_tolerance(settings, problem, oracle.grad(point).norm()),
+            oracle.phi(point),
+        )
+        start = Start(objective, point.norm(), math.inf if claimed is None else objective)
+    rule = Rule.of(settings, problem, tolerance)
+    if log is not None:
+        # The first release knew only the paper's test, and its logs do not name it.
+        rule = dataclasses.replace(rule, stopping=Stopping(log.get("stopping") or Stopping.PAPER))
+    return rule, start
 
 
 def verify_solution(instance: Instance, solution_file: Path, *, own_tolerance: bool = False) -> Verdict:
     """`own_tolerance` holds the solution to the instance's tolerance rather than to the run's."""
     stored = read_solution(solution_file)
     notes: list[str] = []
-    log = _log_of(solution_file, stored, notes)
+    log, arrays, proof_holds = _log_of(solution_file, stored, notes), stored.arrays, None
     try:
-        instance = as_solved(instance, stored.arrays)
+        with np.errstate(all="ignore"):
+            instance = as_solved(instance, arrays)
+            rule, start = _rule_and_start(instance, None if own_tolerance else log)
+            if all(np.isfinite(array).all() for array in arrays.values() if array.dtype.kind == "f"):
+                finding = examine(instance.problem, rule, arrays, start, thorough=True)
+            else:
+                nothing = Certificate(math.nan, math.nan, math.inf)
+                finding = Finding(nothing, rule.faults(nothing))
+            certificate, faults = finding[:2]
+            for name in _PROOFS.keys() & arrays.keys():
+                proof_holds = instance.problem.is_proved_by(arrays)
+                verb = "proves" if proof_holds else "does not prove"
+                (faults if proof_holds else notes).insert(
+                    0, f"the stored /{name} {verb} that {_PROOFS[name]}"
+                )
     except InputError as error:
         raise InputError(f"{solution_file} does not fit {instance.path}: {error}") from None
-    rule = _rule(instance, None if own_tolerance else log)
-    if all(np.isfinite(array).all() for array in stored.arrays.values() if array.dtype.kind == "f"):
-        try:
-            certificate = instance.problem.certify(stored.arrays, rule.goal)
-        except InputError as error:
-            raise InputError(f"{solution_file} does not fit {instance.path}: {error}") from None
-    else:
-        certificate = Certificate(math.nan, math.nan, math.inf)
     certificate = dataclasses.replace(certificate, objective=instance.problem.sense * certificate.objective)
-    faults = rule.faults(certificate)
     if log is not None:
         claimed = math.nan if log["objective"] is None else log["objective"]
         scale = max(
@@ -98,4 +122,5 @@ def verify_solution(instance: Instance, solution_file: Path, *, own_tolerance: b
             faults.append(f"the run log has the objective {claimed:.12g}, not {certificate.objective:.12g}")
         if keys := instance.differences(log["fingerprint"]):
             notes.append(f"the run solved a problem with another {', '.join(keys)}; repeat any --set here")
-    return Verdict(certificate, rule.tolerance_at(certificate), faults, notes, rule.warnings(certificate))
+    tolerance, warnings = rule.tolerance_at(certificate), rule.warnings(certificate)
+    return Verdict(certificate, finding.suboptimality, tolerance, faults, proof_holds, notes, warnings)

@@ -102,6 +102,11 @@ class RunLog(Spec):
     relative_residual: float | None = Field(
         None, description="the residual beside the terms that cancel in it; absent from early logs"
     )
+    duality_gap: float | None = Field(None, description="of a convex problem, at a point that is stationary")
+    newton_decrease: float | None = Field(
+        None, description="what a Newton model leaves to gain, where the duality gap does not tell"
+    )
+    start_objective: float | None = Field(None, description="φ at the start, if that was feasible")
     tolerance: float = Field(description="the absolute tolerance")
     stopping: Stopping | None = Field(None, description="what `converged` needed; absent from early logs")
     iterations: int

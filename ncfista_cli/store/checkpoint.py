@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.core.driver import Progress
-from ncfista_cli.core.storable import CLASSES, TAGS
+from ncfista_cli.core.progress import Progress
+from ncfista_cli.core.storable import CLASSES, RENAMED, TAGS
 from ncfista_cli.errors import InputError
 from ncfista_cli.store.versioned import reading, writing
 
@@ -118,7 +118,8 @@ class _Decoder:
     def _object(self, index: int) -> Any:
         if index not in self.objects:
             entry = self.entries[index]
-            fields = {name: self.decode(value) for name, value in entry["fields"].items()}
+            names = RENAMED.get(entry["class"], {})
+            fields = {names.get(name, name): self.decode(value) for name, value in entry["fields"].items()}
             try:
                 cls = CLASSES[entry["class"]]
                 # Earlier releases stored some of what is now computed again.

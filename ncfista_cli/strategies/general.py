@@ -1,7 +1,7 @@
 """The strategy for any f and any h: quasi-Newton steps, with the paper's adaptive method as a safeguard."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,9 @@ class QuasiNewton(Method[State]):
         M0 = self.task.settings.M0
         step_size = first_step(self.oracle, z0) if M0 is None else 1.0 / M0
         return State(self.faces.locate(z0, step_size), Secants.none(z0.z.size), step_size)
+
+    def start_warm(self, z0: Vector, earlier: State) -> State:
+        return replace(self.start(z0), secants=earlier.secants, step_size=earlier.step_size)
 
     def step(self, state: State) -> Step:
         if state.safeguard is None:

@@ -35,6 +35,7 @@ class Stage:
     general: Any = None
     # Only in a checkpoint of the first release, whose strategy is gone.
     steps_left: int | None = None
+    start: Vector | None = None
 
 
 class Handover(Method[Stage]):
@@ -51,7 +52,12 @@ class Handover(Method[Stage]):
         return inputs | {"strategy": inputs["strategy"] + sequel}
 
     def start(self, z0: Vector) -> Stage:
-        return Stage(self.first.start(z0))
+        return Stage(self.first.start(z0), start=z0)
+
+    def start_warm(self, z0: Vector, earlier: Stage) -> Stage:
+        if earlier.special is None:
+            return self.start(z0)
+        return Stage(self.first.start_warm(z0, earlier.special), start=z0)
 
     def recognises(self, state: object) -> bool:
         if not isinstance(state, Stage) or state.steps_left is not None:
@@ -67,10 +73,22 @@ class Handover(Method[Stage]):
             return self.first.rules_out_saddle(state.special)
         return self.second.rules_out_saddle(state.general)
 
+    def _ends_above_start(self, step: Step, start: Vector) -> bool:
+        """A strategy may leave the start for a point that looks more promising, and be wrong."""
+        if not (
+            step.complete and step.v_norm <= self.task.tolerance and self.oracle.problem.is_feasible(start)
+        ):
+            return False
+        first = self.oracle.phi(start)
+        return step.objective - first > self.oracle.problem.defaults.tol * abs(first)
+
     def step(self, state: Stage) -> Step:
         if state.special is not None:
             try:
-                return self.first.step(state.special)
+                step = self.first.step(state.special)
+                if state.start is not None and self._ends_above_start(step, state.start):
+                    raise GiveUp(state.start)
+                return step
             except GiveUp as end:
                 state.special, state.general = None, self.second.start(end.point)
         self._has_handed_over = True

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ncfista_cli.core.driver import Driver, Observer, Progress
+from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.method import Step
 from ncfista_cli.core.oracle import ROUNDING_LEVEL
+from ncfista_cli.core.progress import Observer, Progress
 from ncfista_cli.core.result import Result
 from ncfista_cli.core.status import Halt, Status
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Vector
-from ncfista_cli.core.watchdog import UNBOUNDED
 
 # Solves without a gain on the current point, after which the search moves far away.
 _PATIENCE, _FAR_MOVES = 60, 12
@@ -95,7 +95,7 @@ def _finish_solve(driver: Driver, search: Search, observers: Sequence[Observer])
     except Halt as halt:
         if halt.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
             raise
-        found, search.is_unbounded = None, search.is_unbounded or str(halt) == UNBOUNDED
+        found, search.is_unbounded = None, search.is_unbounded or "ray_direction" in halt.proof
     search.solves, search.failures = search.solves + 1, search.failures + 1
     search.iterations += driver.progress.k
     if found is None:
@@ -112,13 +112,13 @@ def _finish_solve(driver: Driver, search: Search, observers: Sequence[Observer])
 def _result(driver: Driver, search: Search, status: Status, message: str) -> Result:
     result = driver.result_at(search.best.point(), status, message)
     solves, objectives, seconds = map(list, zip(*search.improvements, strict=True))
-    unbounded = ["a solve of the search fell without limit, so the problem is unbounded below"]
+    if search.is_unbounded:
+        result.warnings.append("a solve of the search fell without limit, so the problem is unbounded below")
     return dataclasses.replace(
         result,
         iterations=search.first.k,
         restarts=search.first.restarts,
         history=search.first.history.columns(),
-        warnings=result.warnings + unbounded * search.is_unbounded,
         search={
             "solves": search.solves,
             "iterations": search.iterations,

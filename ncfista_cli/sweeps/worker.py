@@ -7,8 +7,8 @@ import time
 import traceback
 from typing import Any
 
-from ncfista_cli.core.driver import Progress
 from ncfista_cli.core.method import Step
+from ncfista_cli.core.progress import Progress
 from ncfista_cli.core.status import Halt, Status
 from ncfista_cli.data.files import cache
 from ncfista_cli.data.files.record import is_labelled_as

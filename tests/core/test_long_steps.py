@@ -11,7 +11,7 @@ from tests.cases import completion
 
 
 def test_a_stop_within_a_prox_leaves_the_state_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr("ncfista_cli.core.driver._LONG_STEP", 0.0)
+    monkeypatch.setattr("ncfista_cli.core.clock._LONG_STEP", 0.0)
     case = completion(np.random.default_rng(0), (450, 420), 0.05, 40.0)
     instance = case.load(tmp_path, method="ra", max_iter=2)
     whole, driver = make_driver(instance).run(), make_driver(instance)

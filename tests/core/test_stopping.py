@@ -161,7 +161,9 @@ def test_a_slope_that_rounding_hides_is_not_converged():
         across = x[0] - 1.3 * x[1]
         return across**2 + x[0], [2 * across + 1, -2.6 * across]
 
-    assert minimize(f, True, [1, 2]).status == "diverged"
+    # No ray of floating-point numbers stays in that valley, so nothing proves it unbounded.
+    result = minimize(f, True, [1, 2])
+    assert (result.status, "may be unbounded" in result.message) == ("stalled", True)
 
 
 def test_a_kink_is_not_blamed_on_rounding():

@@ -32,12 +32,11 @@ def test_it_is_rounded_only_where_a_newton_step_can_bear_that(change, is_centred
     means = columns.mean(axis=0) if is_centred else None
     centred = columns - means if is_centred else columns
     expected = (centred.T * WEIGHTS) @ centred
-    gram, was_rounded = dense_gram(columns, WEIGHTS, means, True)
+    gram, was_rounded = dense_gram(columns, WEIGHTS, means)
     lengths = np.sqrt(expected.diagonal())
     assert was_rounded == is_rounded
     error = SINGLE_ERROR if is_rounded else DOUBLE_ERROR
     assert (np.abs(gram - expected) <= 10 * error * np.outer(lengths, lengths)).all()
-    assert not dense_gram(columns, WEIGHTS, means, False)[1]
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -50,7 +49,7 @@ def test_bands_of_rows_give_the_same_for_any_thread_count(order, is_weighted, mo
     for threads in (1, 3):
         with blas.limit(limits=threads), parallel.kernel_threads(threads, blas):
             before = blas.info()
-            results.append(dense_gram(columns, weights, means, may_round=False)[0])
+            results.append(dense_gram(columns, weights, means)[0])
             assert blas.info() == before
     np.testing.assert_array_equal(*results)
     centred = columns - means if is_weighted else columns

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ncfista_cli import minimize, prox, solve_file
-from ncfista_cli.core.driver import Driver
+from ncfista_cli.core.progress import Progress
 from tests.support import SAMPLES, cli, read_arrays, read_log, write_problem
 
 
@@ -75,16 +75,16 @@ def test_the_time_limit_ends_it_as_converged(tmp_path):
 
 @pytest.mark.parametrize("method", ["auto", "ra"])
 def test_a_stopped_search_resumes_exactly(method, tmp_path, monkeypatch):
-    path, record, calls = concave_box(tmp_path)[0], Driver._record, itertools.count()
+    path, record, calls = concave_box(tmp_path)[0], Progress.record, itertools.count()
     command = ("solve", path, "--search", 60, "--method", method, "-o")
     cli(*command, tmp_path / "whole")
 
-    def interrupting(driver, step):
-        record(driver, step)
-        if driver.progress.search and next(calls) % 23 == 22:
+    def interrupting(progress, step):
+        record(progress, step)
+        if progress.search and next(calls) % 23 == 22:
             os.kill(os.getpid(), signal.SIGUSR1)
 
-    monkeypatch.setattr(Driver, "_record", interrupting)
+    monkeypatch.setattr(Progress, "record", interrupting)
     stops = next(count for count in range(200) if cli(*command, tmp_path / "cut", "--resume").code == 0)
     whole, cut = read_log(tmp_path / "whole"), read_log(tmp_path / "cut")
     assert stops > 1

@@ -1,7 +1,6 @@
 """The constraints lower ≤ Az ≤ upper, and how well a point meets them."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ncfista_cli.arrays import Array, Indices, Mask, Matrix, column_squares, is_sparse
+from ncfista_cli.arrays import Array, Indices, Mask, Matrix, column_squares, inverse_or_one
 
 # Files and other solvers write a missing limit as a number of this size or more.
 INFINITE = 1e20
@@ -22,26 +21,6 @@ _MOST_NAMED = 12
 
 def without_huge(limits: Array) -> Array:
     return np.where(np.abs(limits) >= INFINITE, np.copysign(np.inf, limits), limits)
-
-
-def rescaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
-    if not is_sparse(matrix):
-        return rows[:, None] * matrix * columns
-    scaled = matrix.tocsr(copy=True)
-    scaled.data = scaled.data * np.repeat(rows, np.diff(scaled.indptr)) * columns[scaled.indices]
-    return scaled
-
-
-def stacked(blocks: Sequence[Matrix]) -> Matrix:
-    if not any(map(is_sparse, blocks)):
-        return np.vstack(blocks)
-    from scipy import sparse
-
-    return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
-
-
-def inverse_or_one(sizes: Array) -> Array:
-    return 1.0 / np.where(sizes > 0.0, sizes, 1.0)
 
 
 def typical(*parts: Array) -> float:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, describe, is_sparse
+from ncfista_cli.arrays import Array, describe, is_sparse, rescaled, stacked
 from ncfista_cli.core.method import MethodFactory
 from ncfista_cli.core.settings import AUTO
 from ncfista_cli.errors import InputError
 from ncfista_cli.methods import named_method
 from ncfista_cli.problems.base import ArrayProblem, PosedProblem
 from ncfista_cli.problems.constrained.problem import Constrained
-from ncfista_cli.problems.constrained.rows import Rows, rescaled, stacked, without_huge
+from ncfista_cli.problems.constrained.rows import Rows, without_huge
 from ncfista_cli.problems.constraint_rows import Block
 from ncfista_cli.problems.functions.user_code import real_array
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Literal
 
@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ncfista_cli.arrays import Array, norm
 from ncfista_cli.core.problem import Goal, Solution
 from ncfista_cli.core.relative import Terms
+from ncfista_cli.core.status import Ray
 from ncfista_cli.core.vectors import Dense
-from ncfista_cli.core.watchdog import BOTTOMLESS
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.base import ArrayProblem, Evaluated
 from ncfista_cli.problems.functions.gradient_fault import gradient_fault
@@ -26,6 +26,11 @@ from ncfista_cli.problems.functions.user_code import (
 from ncfista_cli.prox import Zero
 from ncfista_cli.prox.base import Regularizer
 
+# The ends of floating point, for φ and for a variable whose square is still finite.
+_LOWEST, _FARTHEST = -1e300, 1e150
+# Strides must be able to land where an exponential is between _LOWEST and its overflow.
+_LEAST_FACTOR = 1.02
+
 
 class SmoothProblem(ArrayProblem):
     """min f + h from f, its gradient and a start of any shape.
@@ -35,6 +40,7 @@ class SmoothProblem(ArrayProblem):
     """
 
     defined_everywhere = False
+    may_be_unbounded = True
 
     def __init__(
         self,
@@ -95,20 +101,32 @@ class SmoothProblem(ArrayProblem):
             return super().origin_beyond(z)
         return None
 
-    def falls_without_bound(self, earlier: Dense, later: Dense, effort: int) -> bool:
-        """Follow the ray in ever longer strides, for as long as φ falls."""
-        if norm(later.z) < 1.5 * norm(earlier.z):
-            return False
-        objective = self.value(later) + self.penalty(later)
-        bottom = -BOTTOMLESS * (1.0 + abs(objective))
-        # No method asked for these points, so a failure there says nothing against the user's code.
-        with contextlib.suppress(InputError):
-            for stride in 10.0 ** np.arange(100):
-                far = self.feasible(later.z + stride * (later.z - earlier.z))
-                previous, objective = objective, self.value(far) + self.penalty(far)
-                if not bottom <= objective < previous:
-                    return -math.inf < objective < bottom
-        return False
+    def candidate_rays(self, ray: Ray, effort: int) -> Iterator[Ray]:
+        yield ray
+        # Entries that are only settling would spoil the ray far out.
+        is_settling = np.abs(ray.direction) < 1e-3 * np.abs(ray.direction).max()
+        if ray.direction[is_settling].any():
+            yield Ray(ray.origin, np.where(is_settling, 0.0, ray.direction))
+
+    def falls_along(self, ray: Ray) -> bool:
+        """Whether φ falls over ever longer strides to the end of floating point, and is not slowing there."""
+
+        def objective_at(stride: float) -> float:
+            point = self.feasible(ray.origin + stride * ray.direction)
+            return self.value(point) + self.penalty(point)
+
+        objectives, stride, factor = [objective_at(0.0)], 0.1, 10.0
+        while objectives[-1] > _LOWEST and stride * norm(ray.direction) < _FARTHEST:
+            objective = objective_at(stride * factor)
+            if objective < objectives[-1]:
+                objectives.append(objective)
+                stride *= factor
+            elif math.isfinite(objective) or factor < _LEAST_FACTOR:
+                return False
+            else:
+                factor = math.sqrt(factor)  # Something overflows on the way, so go more slowly.
+        falls = -np.diff(objectives[-3:])
+        return objectives[-1] <= _LOWEST or (len(falls) == 2 and falls[1] > (1.0 - 1e-6) * falls[0])
 
     def pack(self, z: Array) -> Solution:
         return {"z": self.as_given(z)}

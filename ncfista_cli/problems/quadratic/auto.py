@@ -8,6 +8,7 @@ import numpy as np
 
 from ncfista_cli.core.method import Method, Step, Task
 from ncfista_cli.core.oracle import ROUNDING_LEVEL
+from ncfista_cli.core.status import unbounded
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense, Vector
 from ncfista_cli.linalg.hessian import Hessian, Stored
@@ -79,11 +80,10 @@ class SeparableQuadratic(Specialised[State]):
         model.solve(target)
         oracle.counts.prox += 1
         y, is_short = Dense(model.z), not model.residual() <= target
-        # The general method knows how to report an unbounded problem, and how to stall.
-        if not (
-            np.abs(y.z).max() <= _RUNAWAY * reach
-            and oracle.phi(y) <= oracle.phi(z) + ROUNDING_LEVEL * abs(oracle.phi(z))
-        ) or (is_short and oracle.problem.falls_without_bound(z, y, int(model.products))):
+        has_run_away = not np.abs(y.z).max() <= _RUNAWAY * reach
+        if (is_short or has_run_away) and (ray := oracle.problem.ray_beyond(z, y, int(model.products))):
+            raise unbounded(ray)
+        if has_run_away or not oracle.phi(y) <= oracle.phi(z) + ROUNDING_LEVEL * abs(oracle.phi(z)):
             raise GiveUp(z.settled())
         residual = self._residual(y)
         state.idle += state.cg_steps == self.longest or not is_short

@@ -4,9 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices, Matrix, column_squares, is_sparse, is_spread
+from ncfista_cli.arrays import Array, Indices, Matrix, is_sparse, is_spread
 from ncfista_cli.linalg.parallel import summed_over_rows
 from ncfista_cli.linalg.spread import remembered
+from ncfista_cli.problems.regression.class_hessian import class_hessian_of
+from ncfista_cli.problems.regression.hessian import FitHessian, Use, hessian_of
 
 
 def _picked(matrix: Matrix, indices: Indices) -> Matrix:
@@ -94,6 +96,20 @@ class Design:
             product = np.concatenate([product, slopes.sum(axis=0, keepdims=True)])
         return product if self.outputs == 1 else product.ravel()
 
+    def intercept_slope(self, gradient: Array) -> Array:
+        """One for each output, and zeros if there is no intercept."""
+        return gradient[self.coefficients :] if self.has_intercept else np.zeros(self.outputs)
+
+    def hessian(
+        self, entries: Indices, weights: Array, ridge: float, use: Use, factors: Array | None = None
+    ) -> FitHessian:
+        """In these coefficients, for these curvatures of the samples, and the columns times `factors`."""
+        if self.outputs == 1:
+            return hessian_of(self.columns(entries, factors), weights, self.has_intercept, ridge, use)
+        features, places = np.unique(entries // self.outputs, return_inverse=True)
+        columns, own = self.columns(features, factors), places * self.outputs + entries % self.outputs
+        return class_hessian_of(columns, own, weights, self.has_intercept, ridge, use is Use.MANY_SOLVES)
+
     def forward_all(self, points: Array) -> list[Array]:
         return [self.forward(z) for z in points]
 
@@ -133,31 +149,3 @@ class ColumnDesign(Design):
         products[:, : self.features] = (self._rows @ block.T).T
         products[:, self.features :] = block.sum(axis=1, keepdims=True)
         return products.reshape(len(slopes), self.outputs, -1).transpose(0, 2, 1).reshape(len(slopes), -1)
-
-
-class CentredDesign(Design):
-    """The same predictions from centred columns, and an intercept whose column is as long as theirs.
-
-    Only the intercept changes its meaning, so a penalty stays what it was.
-    """
-
-    def __init__(self, X: Matrix, outputs: int) -> None:
-        super().__init__(X, True, outputs)
-        self.means: Array = X.mean(axis=0)
-        deviations = np.sqrt(np.maximum(column_squares(X) / self.samples - self.means**2, 0.0))
-        self.unit = float(deviations.mean()) or 1.0
-
-    def plain(self, z: Array) -> Array:
-        z = self.by_feature(z)
-        return np.append(z[:-1], self.unit * z[-1] - self.means @ z[:-1])
-
-    def centred(self, z: Array) -> Array:
-        z = self.by_feature(z)
-        return np.append(z[:-1], (z[-1] + self.means @ z[:-1]) / self.unit)
-
-    def forward(self, z: Array) -> Array:
-        return super().forward(self.plain(z))
-
-    def adjoint(self, slopes: Array) -> Array:
-        product = self.by_feature(super().adjoint(slopes))
-        return np.append(product[:-1] - np.multiply.outer(self.means, product[-1]), self.unit * product[-1])

@@ -15,7 +15,7 @@ from ncfista_cli.drawing import Heat, Panel, entries
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.fitted import Fitted, Query, Table, Training
 from ncfista_cli.problems.regression.classes import decided, shown
-from ncfista_cli.problems.regression.losses import Multinomial, Poisson, Tukey
+from ncfista_cli.problems.regression.losses import Multinomial, Tukey
 from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.problems.regression.separation import separation
 
@@ -54,8 +54,7 @@ class FittedRegression(Fitted):
             ignored = problem.model.samples.mean(np.abs(errors) >= problem.loss.delta)
             if ignored > 0.5:
                 return [f"the loss ignores {ignored:.0%} of the samples as outliers; raise loss.delta"]
-        may_run_away = problem.loss.classifies or isinstance(problem.loss, Poisson)
-        return separation(problem, problem.unpack(self.solution)) if may_run_away else []
+        return separation(problem, problem.unpack(self.solution)) if problem.loss.has_asymptote else []
 
     def _features(self, training: Training) -> Features:
         features = Features(len(self.solution["z"]), self.solution.get("feature_names"))

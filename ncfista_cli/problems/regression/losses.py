@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncfista_cli.arrays import Array
+from ncfista_cli.arrays import EPS, Array
 
 # Stands in for the share of a class that some part of the samples lacks.
 _LEAST_SHARE = 1e-12
+# Of Poisson predictions. A Newton step lowers one that is too high by only about 1.
+_WIDE_RANGE = 30.0
 
 
 class Loss(ABC):
@@ -19,6 +21,18 @@ class Loss(ABC):
     classifies = False
     # Whether `majorants` keeps its promise. If not, it is a first guess, which a step may have to raise.
     has_majorants = True
+    # Whether it is its own quadratic model, with the curvature 1.
+    is_quadratic = False
+    # Whether `constant_fit` is the best constant, and not only a good one.
+    has_exact_constant = False
+    # Whether it can fall for ever while a prediction grows, so that it may have no minimiser.
+    has_asymptote = False
+    # Whether a prediction is the logarithm of the mean of y, and so has no units.
+    has_log_link = False
+
+    @property
+    def is_convex(self) -> bool:
+        return not self.curvature_range[1]
 
     @abstractmethod
     def values(self, u: Array, y: Array) -> Array: ...
@@ -41,6 +55,19 @@ class Loss(ABC):
         """The mean of y that u predicts. A loss for two classes gives the margin itself."""
         return u
 
+    def pilot(self, u: Array, y: Array) -> "tuple[Loss, Array] | None":
+        """An easier loss and its targets, if a rough fit of these must lead the way from u."""
+        return None
+
+    def damped_curvatures(self, u: Array, y: Array, damping: float) -> Array:
+        """The loss's own at a damping of 0, those of a majorant at 1, and multiples of these beyond."""
+        if self.is_quadratic:
+            return np.ones_like(u)
+        curvatures, majorants = np.maximum(self.curvatures(u, y), 0.0), self.majorants(u, y)
+        floor = EPS if self.has_majorants else EPS * majorants.mean()
+        curvatures += min(damping, 1.0) * (np.maximum(majorants, floor) - curvatures)
+        return curvatures * max(damping, 1.0)
+
 
 class ResidualLoss(Loss):
     """An even function ρ of r = u − y whose weight ρ′(r)/r does not grow with |r|."""
@@ -56,6 +83,8 @@ class ResidualLoss(Loss):
 
 
 class Squares(ResidualLoss):
+    is_quadratic = has_exact_constant = True
+
     def values(self, u: Array, y: Array) -> Array:
         return 0.5 * np.square(u - y)
 
@@ -126,15 +155,19 @@ class Tukey(ResidualLoss):
     def majorants(self, u: Array, y: Array) -> Array:
         return (1.0 - self._share(u, y)) ** 2
 
+    def pilot(self, u: Array, y: Array) -> tuple[Loss, Array]:
+        """This loss is flat far from the data."""
+        return Huber(self.delta / 3.5), y
 
-def _doubt(margin: Array) -> Array:
+
+def _falling_sigmoid(margin: Array) -> Array:
     """1/(1 + exp(margin)), without overflow."""
     small = np.exp(-np.abs(margin))
     return np.where(margin > 0.0, small, 1.0) / (1.0 + small)
 
 
 def _bell(margin: Array) -> Array:
-    """The derivative of `_doubt`, negated."""
+    """The derivative of `_falling_sigmoid`, negated."""
     small = np.exp(-np.abs(margin))
     bell: Array = small / np.square(1.0 + small)
     return bell
@@ -143,7 +176,7 @@ def _bell(margin: Array) -> Array:
 class MarginLoss(Loss):
     """A falling function of the margin y·u."""
 
-    classifies = True
+    classifies = has_asymptote = True
 
     def majorants(self, u: Array, y: Array) -> Array:
         return np.full_like(u, self.curvature_range[0])
@@ -151,13 +184,14 @@ class MarginLoss(Loss):
 
 class Logistic(MarginLoss):
     curvature_range = (0.25, 0.0)
+    has_exact_constant = True
 
     def values(self, u: Array, y: Array) -> Array:
         values: Array = np.log1p(np.exp(-np.abs(u))) + np.maximum(-y * u, 0.0)
         return values
 
     def slopes(self, u: Array, y: Array) -> Array:
-        return -y * _doubt(y * u)
+        return -y * _falling_sigmoid(y * u)
 
     def curvatures(self, u: Array, y: Array) -> Array:
         return _bell(u)
@@ -173,7 +207,7 @@ class Sigmoid(MarginLoss):
     curvature_range = (math.sqrt(3.0) / 18.0, math.sqrt(3.0) / 18.0)
 
     def values(self, u: Array, y: Array) -> Array:
-        return _doubt(y * u)
+        return _falling_sigmoid(y * u)
 
     def slopes(self, u: Array, y: Array) -> Array:
         return -y * _bell(u)
@@ -191,6 +225,7 @@ class Poisson(Loss):
 
     curvature_range = (math.inf, 0.0)
     has_majorants = False
+    has_exact_constant = has_asymptote = has_log_link = True
 
     def values(self, u: Array, y: Array) -> Array:
         # As a function of the error in u, so that large counts cancel no digits.
@@ -213,6 +248,10 @@ class Poisson(Loss):
     def constant_fit(self, y: Array, weights: Array | None) -> float:
         return math.log(np.average(y, weights=weights) or _LEAST_SHARE)
 
+    def pilot(self, u: Array, y: Array) -> tuple[Loss, Array] | None:
+        """A set without 0, such as a simplex, may force predictions whose exponential overflows."""
+        return (Squares(), np.log(y + 0.1 * y.mean())) if np.ptp(u) > _WIDE_RANGE else None
+
     def expected(self, u: Array) -> Array:
         means: Array = np.exp(u)
         return means
@@ -232,7 +271,7 @@ class Multinomial(Loss):
     """−log of the probability that softmax(u) gives the sample's class. u and y have a column a class."""
 
     curvature_range = (0.5, 0.0)
-    classifies = True
+    classifies = has_exact_constant = has_asymptote = True
     has_majorants = False
 
     def values(self, u: Array, y: Array) -> Array:

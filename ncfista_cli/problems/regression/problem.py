@@ -9,24 +9,31 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, Indices, inner, is_sparse, is_spread, norm
+from ncfista_cli.arrays import EPS, Array, Indices, Matrix, inner, is_sparse, is_spread, norm
 from ncfista_cli.core.problem import Goal, Solution
 from ncfista_cli.core.relative import DATA_FLOOR, ROUNDING_FLOOR, Terms
 from ncfista_cli.core.settings import Defaults
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.eigen import spectrum_ends
-from ncfista_cli.linalg.hessian import LARGEST_DIAGONALISED, LARGEST_FACTORISED
-from ncfista_cli.problems.base import ArrayProblem, Evaluated, stored_array
+from ncfista_cli.linalg.hessian import LARGEST_FACTORISED
+from ncfista_cli.problems.base import Evaluated, stored_array
 from ncfista_cli.problems.regression.design import Design
-from ncfista_cli.problems.regression.losses import Loss, Poisson, Squares
+from ncfista_cli.problems.regression.hessian import positive_diagonal
+from ncfista_cli.problems.regression.losses import Loss
+from ncfista_cli.problems.regression.newton_step import newton_solver
 from ncfista_cli.problems.regression.samples import Samples, standardised, weighted_squares, weighted_sums
+from ncfista_cli.problems.suboptimality import NewtonProblem
 from ncfista_cli.prox import L1Box, Product, Regularizer, Zero
 from ncfista_cli.prox.concave import ConcavePenalty
 from ncfista_cli.prox.entrywise import Entrywise
+
+# The share of the loss of a constant fit below which a gain means nothing.
+_EXACT_FIT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -79,33 +86,35 @@ class Model:
         return "encoding" in self.labels
 
 
-class Regression(ArrayProblem):
+class Regression(NewtonProblem):
     defaults = Defaults(tol=1e-8)
+    least_value = 0.0
 
     def __init__(self, model: Model) -> None:
-        X, self.y, self.weights = model.samples.X, model.samples.y, model.samples.weights
+        X, self.weights = model.samples.X, model.samples.weights
         self.scaling = None
         if model.standardize:
             X, self.scaling = standardised(model.samples, model.has_intercept, model.is_from_table)
-        self.design = Design(X, model.has_intercept, math.prod(self.y.shape[1:]))
+        self.design = Design(X, model.has_intercept, math.prod(model.samples.y.shape[1:]))
         self._adopt(model)
 
     def _adopt(self, model: Model) -> None:
         design, terms = self.design, model.penalty
         if self.scaling is not None:
             terms = terms.with_bounds_times(np.repeat(self.scaling.scales, design.outputs))
-        self.model, self.loss, self.terms = model, model.loss, terms
+        self.model, self.y, self.loss, self.terms = model, model.samples.y, model.loss, terms
         self._latest: Dense | None = None
+        self._whole_solver: Callable[[Array], Array] | None = None
         self.coefficient_shape = (design.features, *self.y.shape[1:])
         blocks: list[Any] = [(self.coefficient_shape, terms.h)]
-        blocks += [(design.outputs, Zero())] * design.has_intercept
+        if design.has_intercept:
+            blocks.append((design.outputs, Zero()))
         super().__init__((design.size,), Product(blocks) if design.size > design.features else terms.h)
 
-    def replaced(self, design: Design | None = None, **changes: Any) -> "Regression":
-        """With another `loss` or `penalty`. The columns are shared, and not standardised again."""
+    def replaced(self, **changes: Any) -> "Regression":
+        """With another `loss`, `penalty` or targets. The columns are shared, and not standardised again."""
         other = copy.copy(self)
         vars(other).pop("curvature_bounds", None)
-        other.design = design or self.design
         other._adopt(dataclasses.replace(self.model, **changes))
         return other
 
@@ -159,28 +168,74 @@ class Regression(ArrayProblem):
         columns, lengths = design.columns(involved), np.zeros(len(z))
         lengths[design.features :] = math.sqrt(design.samples)
         lengths[involved] = np.sqrt(weighted_squares(columns, self.weights))
-        spreads, predictions = lengths.copy(), self.image(self.evaluated(at.z))
+        deviations, predictions = lengths.copy(), self.image(self.evaluated(at.z))
         if design.has_intercept:
-            # The intercept takes up a column's mean, so only its spread about the mean tells.
+            # The intercept takes up a column's mean, so only its deviations from the mean tell.
             offsets = weighted_sums(columns, self.weights) ** 2 / design.samples
-            spreads[involved] = np.sqrt(np.maximum(lengths[involved] ** 2 - offsets, 0.0))
+            deviations[involved] = np.sqrt(np.maximum(lengths[involved] ** 2 - offsets, 0.0))
 
         def size(by_sample: Array) -> float:
             return norm(self.weighted(by_sample, 0.5)) / math.sqrt(design.outputs)
 
-        constant = np.full(self.y.shape, loss.constant_fit(self.y, self.weights))
-        slopes = size(loss.slopes(predictions, self.y)) + DATA_FLOOR * size(loss.slopes(constant, self.y))
-        spreads, lengths = np.repeat(spreads, design.outputs), np.repeat(lengths, design.outputs)
-        reach = inner(lengths, np.abs(at.z)) / design.outputs
-        if isinstance(loss, Poisson):
-            # Its predictions have no units: an error in one is a relative error in a count.
-            reach *= size(self.y) / math.sqrt(design.samples)
-        gross = lengths * (reach + size(self.y)) / design.samples
-        return Terms.of(spreads * slopes / design.samples + 0.3 * ROUNDING_FLOOR * gross, gross)
+        slopes = size(loss.slopes(predictions, self.y))
+        slopes += DATA_FLOOR * size(loss.slopes(self._constant_predictions(), self.y))
+        deviations, lengths = np.repeat(deviations, design.outputs), np.repeat(lengths, design.outputs)
+        # The size of the terms of the predictions, whose rounding errors reach every slope.
+        terms, count = inner(lengths, np.abs(at.z)), design.coefficients
+        if self.h.spreads_rounding:
+            # Such a prox leaves each coefficient with the rounding error of the largest.
+            terms += norm(deviations[:count]) * float(np.abs(at.z[:count]).max())
+        if loss.has_log_link:
+            # An error in a prediction is then a relative error in a count.
+            terms *= size(self.y) / math.sqrt(design.samples)
+        gross = lengths * (terms / design.outputs + size(self.y)) / design.samples
+        if self.h.spreads_rounding:
+            gross += gross[:count].mean()  # Its multiplier carries the error of each slope to all.
+        return Terms.of(deviations * slopes / design.samples + 0.3 * ROUNDING_FLOOR * gross, gross)
+
+    def _constant_predictions(self) -> Array:
+        return np.full(self.y.shape, self.loss.constant_fit(self.y, self.weights))
+
+    @property
+    def is_convex(self) -> bool:
+        return self.loss.is_convex and self.terms.concave is None
+
+    @cached_property
+    def _column_means(self) -> Array:
+        return np.append(weighted_sums(self.design.X, self.weights) / self.design.samples, 1.0)
+
+    def dual_gradient(self, gradient: Array) -> Array:
+        """The samples' slopes are shifted so that they sum to zero, as an intercept demands."""
+        if not self.design.has_intercept:
+            return gradient
+        return gradient - np.outer(self._column_means, self.design.intercept_slope(gradient)).ravel()
+
+    def newton_solver(self, z: Array, face: Indices, rows: Matrix) -> Callable[[Array], Array]:
+        # That of least squares on all the columns is the same at every point.
+        is_reusable = self.loss.is_quadratic and len(face) == len(z) and not rows.shape[0]
+        if is_reusable and self._whole_solver is not None:
+            return self._whole_solver
+        curvatures = self.loss.damped_curvatures(self.image(self.evaluated(z)), self.y, EPS)
+        ridge = 0.0 if self.terms.entrywise is None else self.terms.entrywise.ridge
+        solver = newton_solver(self.design, self.weighted(curvatures) / len(self.y), ridge, face, rows)
+        self._whole_solver = solver if is_reusable else None
+        return solver
+
+    def objective_noise(self, z: Array) -> float:
+        return _EXACT_FIT * self.model.samples.mean(self.loss.values(self._constant_predictions(), self.y))
+
+    def column_curvatures(self) -> Array:
+        """About the diagonal of the loss's Hessian, with the intercept following the coefficients."""
+        design, constant = self.design, self._constant_predictions()
+        squares = weighted_squares(design.X, self.weights) / design.samples
+        variances = squares - self._column_means[:-1] ** 2 if design.has_intercept else squares
+        sizes: Array = np.append(positive_diagonal(variances, 100.0 * EPS * squares, 0.0), 1.0)
+        curvature = float(self.loss.majorants(constant, self.y).mean())
+        return np.repeat(curvature * sizes, design.outputs)[: design.size]
 
     def may_be_saddle(self, z: Dense) -> bool:
         """Under a convex loss, descent ends at a saddle only by symmetry, as with twin columns."""
-        if self.loss.curvature_range[1] > 0.0:
+        if not self.loss.is_convex:
             return True
         if self.terms.concave is None:
             return False
@@ -189,7 +244,7 @@ class Regression(ArrayProblem):
         return bool((np.diff(sizes) <= 1e-6 * sizes[1:]).any())
 
     def quadratic_form(self, d: Dense) -> float | None:
-        if not isinstance(self.loss, Squares) or self.terms.concave:
+        if not self.loss.is_quadratic or self.terms.concave:
             return None
         return inner(self.image(d), self.weighted(self.image(d))) / self.design.samples
 
@@ -229,9 +284,9 @@ class Regression(ArrayProblem):
         """Random coefficients whose predictions are about as large as the targets."""
         z = rng.standard_normal(self.shape)
         z[self.design.coefficients :] = 0.0
-        reach = norm(self.design.forward(z))
-        wanted = math.sqrt(len(self.y)) if isinstance(self.loss, Poisson) else norm(self.y)
-        return self._with_fitted_intercept(z * ((wanted or 1.0) / reach if reach else 1.0))
+        size = norm(self.design.forward(z))
+        wanted = math.sqrt(len(self.y)) if self.loss.has_log_link else norm(self.y)
+        return self._with_fitted_intercept(z * ((wanted or 1.0) / size if size else 1.0))
 
     def _split(self, z: Array) -> tuple[Array, Array]:
         z = self.design.by_feature(z)
@@ -293,8 +348,8 @@ class Regression(ArrayProblem):
     def workspace_bytes(self) -> int:
         design, X = self.design, self.design.X
         vectors = super().workspace_bytes() + 8 * 24 * self.y.size
-        if self.terms.entrywise is None and design.coefficients > LARGEST_DIAGONALISED:
-            return int(vectors)
+        if self.terms.entrywise is None:
+            return int(vectors + 24 * min(design.coefficients, LARGEST_FACTORISED) ** 2)
         if is_sparse(X) and not is_spread(X):
             return int(vectors + 3 * (X.data.nbytes + X.indices.nbytes))
         # An l1 solution has at most as many nonzeros as there are samples.

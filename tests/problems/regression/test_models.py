@@ -9,7 +9,7 @@ from sklearn import linear_model, metrics, preprocessing
 
 from ncfista_cli import solve_file
 from ncfista_cli.core.vectors import Dense
-from ncfista_cli.problems.regression.auto.class_hessian import ClassGram, ClassHessian
+from ncfista_cli.problems.regression.class_hessian import ClassHessian
 from ncfista_cli.runs.instance import load_instance
 from tests.support import cli, read_arrays, write_problem
 
@@ -100,16 +100,17 @@ def test_a_sparse_poisson_fit_reaches_the_minimum_of_half_the_deviance(tmp_path)
     assert solved(tmp_path, X, y, "poisson").objective == pytest.approx(least, rel=1e-6)
 
 
-@pytest.mark.parametrize("kind", [ClassHessian, ClassGram])
+@pytest.mark.parametrize("as_matrix", [False, True])
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_the_class_hessian_is_the_schur_complement(kind, form):
+def test_the_class_hessian_is_the_schur_complement(as_matrix, form):
     X, _, weights = data("squares", 20, 4)
     shares, entries = special.softmax(X[:, :3], axis=1), np.array([0, 2, 3, 4, 5, 10])
     rows = zip(np.c_[X, np.ones(20)], weights, shares, strict=True)
     whole = sum(w * np.kron(np.outer(x, x), np.diag(p) - np.outer(p, p)) for x, w, p in rows)
     cross = whole[12:, entries]
     expected = whole[np.ix_(entries, entries)] - cross.T @ np.linalg.pinv(whole[12:, 12:], 1e-10) @ cross
-    hessian = kind(form(X), entries, weights[:, None] * shares, True, 0.5)
+    hessian = ClassHessian(form(X), entries, weights[:, None] * shares, True, 0.5)
+    hessian = hessian.gram() if as_matrix else hessian
     np.testing.assert_allclose([hessian.times(d) for d in np.eye(6)], expected + 0.5 * np.eye(6), atol=1e-10)
     np.testing.assert_allclose(hessian.diagonal, expected.diagonal() + 0.5)
 

@@ -1,4 +1,8 @@
-"""What runs on a constrained problem."""
+"""What runs on a problem with linear constraints.
+
+A quadratic program goes to `quadratic.py`. Everything else, and whatever that gives up on, goes to the
+augmented Lagrangian method of `lagrangian.py`. Inside it, a regression takes its own proximal Newton steps.
+"""
 
 import weakref
 from typing import Any
@@ -6,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.core.method import Method, Task
-from ncfista_cli.problems.constrained.auto import quadratic, regression
-from ncfista_cli.problems.constrained.auto.lagrangian import Augmented, AugmentedLagrangian
-from ncfista_cli.problems.constrained.polyhedron import Polyhedron
+from ncfista_cli.problems.constrained.auto import quadratic
+from ncfista_cli.problems.constrained.auto.augmented import Augmented
+from ncfista_cli.problems.constrained.auto.lagrangian import AugmentedLagrangian
 from ncfista_cli.problems.constrained.problem import Constrained
 from ncfista_cli.problems.quadratic.problem import Quadratic
+from ncfista_cli.problems.regression.auto import proximal_newton
 from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.strategies.general import general_method
 from ncfista_cli.strategies.handover import Handover
@@ -23,23 +28,24 @@ _PROGRAMS: "weakref.WeakKeyDictionary[Constrained, quadratic.Program | None]" = 
 
 def _program(problem: Constrained) -> quadratic.Program | None:
     if problem not in _PROGRAMS:
-        base, whole = problem.base, Polyhedron.of(problem)
+        base, whole = problem.base, problem.polyhedron
         fits = whole.is_all_of_h and np.all(whole.lower <= whole.upper)
         _PROGRAMS[problem] = quadratic.Program(base, whole) if fits and isinstance(base, Quadratic) else None
     return _PROGRAMS[problem]
 
 
-def _inner(task: Task) -> Method[Any]:
-    assert isinstance(task.oracle.problem, Augmented)
-    base = task.oracle.problem.base
-    if isinstance(base, Regression) and base.design.outputs == 1 and base.terms.entrywise is not None:
-        return Handover(regression.Newton(task, base))
-    return general_method(task)
+def _proximal_newton(task: Task) -> Method[Any]:
+    augmented = task.oracle.problem
+    assert isinstance(augmented, Augmented) and isinstance(augmented.base, Regression)
+    return proximal_newton(task, augmented.base, augmented.penalty_rows)
 
 
 def choose(task: Task) -> Method[Any]:
-    problem, general = task.oracle.problem, AugmentedLagrangian(task, _inner)
+    problem = task.oracle.problem
     assert isinstance(problem, Constrained)
+    if isinstance(problem.base, Regression):
+        return AugmentedLagrangian(task, _proximal_newton, problem.base.column_curvatures())
+    general = AugmentedLagrangian(task, general_method)
     if (program := _program(problem)) is None:
         return general
     if program.is_convex:

@@ -5,32 +5,20 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ncfista_cli.arrays import Array, Indices, Mask, Matrix, densified, norm
+from ncfista_cli.arrays import Array, Indices, Mask, Matrix, densified, inverse_or_one, norm
+from ncfista_cli.core.status import Ray
+from ncfista_cli.linalg.dense import null_space
 from ncfista_cli.problems.constrained.polyhedron import Polyhedron
-from ncfista_cli.problems.constrained.rows import inverse_or_one
 
 _NEGLIGIBLE = 1e-11
 _CONE_STEPS = 12
 
 
-class Endless(Exception):
+class EndlessDescent(Exception):
     """Nothing stops the descent along a ray."""
 
-    def __init__(self, near: Array, far: Array) -> None:
-        self.near, self.far = near, far
-
-
-def _null_space(rows: Array) -> Array:
-    """An orthonormal basis, for rows of about length 1."""
-    count, size = rows.shape
-    if not (count and size):
-        return np.eye(size)
-    packed, _, reflectors, *_ = lapack.dgeqp3(rows.T)
-    rank = np.count_nonzero(np.abs(packed.diagonal()) > _NEGLIGIBLE)
-    square = np.zeros((size, size), order="F")
-    square[:, : len(reflectors)] = packed[:, : len(reflectors)]
-    basis: Array = lapack.dorgqr(square, reflectors)[0][:, rank:]
-    return basis
+    def __init__(self, ray: Ray) -> None:
+        self.ray = ray
 
 
 def _narrowed(basis: Array, row: Array) -> Array:
@@ -60,7 +48,7 @@ class Faces:
         upper = np.append(whole.upper, whole.most) * self.scales
         self.is_equal = is_equal = lower == upper
         self.inverse = np.linalg.pinv(every[is_equal], rcond=_NEGLIGIBLE)
-        self.origin, self.basis = self.inverse @ lower[is_equal], _null_space(every[is_equal])
+        self.origin, self.basis = self.inverse @ lower[is_equal], null_space(every[is_equal])
         moves = np.linalg.norm(every @ self.basis, axis=1) > _NEGLIGIBLE
         above, below = (np.flatnonzero(moves & np.isfinite(limit)) for limit in (upper, lower))
         self.source, self.signs = np.append(above, below), np.repeat([1.0, -1.0], [len(above), len(below)])
@@ -107,7 +95,7 @@ class Faces:
 
     def _off_saddle(self, firm: Array, loose: Array) -> Array | None:
         """Negative curvature that keeps the rows with a multiplier, and respects the others that touch."""
-        basis = _null_space(firm)
+        basis = null_space(firm)
         curvature, cone = basis.T @ self.H @ basis, loose @ basis
         values, vectors = np.linalg.eigh(curvature)
         falling = vectors.T[values < -self.flat][:3]
@@ -128,7 +116,7 @@ class Faces:
         if (u := self._nearest((z / self.units - self.origin) @ self.basis)) is None:
             return None
         held = self._touching(u)
-        basis, newton_steps = _null_space(G[held]), 0
+        basis, newton_steps = null_space(G[held]), 0
         for _ in range(most_moves):
             bend = H @ u
             gradient, noise = bend + self.c, 1e-13 * (norm(bend) + norm(self.c))
@@ -143,7 +131,7 @@ class Faces:
                         return self._solution(u, touching, weights)
                 held = np.zeros_like(held)
                 held[touching[is_firm | (G[touching] @ d >= -_NEGLIGIBLE * norm(d))]] = True
-                basis, newton_steps = _null_space(G[held]), 0
+                basis, newton_steps = null_space(G[held]), 0
                 d = basis @ (d @ basis)
             if not (size := norm(d)) > 0.0:
                 return None
@@ -156,7 +144,7 @@ class Faces:
                 first = ahead[room.argmin()]
                 length, held[first], basis, newton_steps = room.min(), True, _narrowed(basis, G[first]), -1
             if length == math.inf:
-                raise Endless(self._point(u), self._point(u + (norm(u) + norm(self.origin) or 1.0) * d))
+                raise EndlessDescent(Ray(self._point(u), self.units * (self.basis @ d)))
             u, newton_steps = u + length * d, newton_steps + 1
         return self._point(u), None
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ncfista_cli.arrays import EPS, Array, Matrix, densified, is_sparse, norm
+from ncfista_cli.arrays import EPS, Array, Matrix, densified, inverse_or_one, is_sparse, norm, rescaled
 from ncfista_cli.problems.constrained.polyhedron import Polyhedron
 from ncfista_cli.problems.constrained.problem import Constrained, Judged
-from ncfista_cli.problems.constrained.rows import inverse_or_one, rescaled, typical
+from ncfista_cli.problems.constrained.rows import typical
 
 _MOST_NEWTON_STEPS = 15
 # The inverse penalties of the rounds of the finish. The first takes the face from the interior point.

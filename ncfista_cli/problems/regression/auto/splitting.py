@@ -1,19 +1,21 @@
-"""`auto` for regression on few features, with a penalty that couples them.
+"""Minimising the model for a penalty that ties the coefficients together, such as a ball or total variation.
 
-Such a penalty forbids rescaling the columns. Douglas-Rachford splitting solves each model instead: it
-inverts the Hessian, so their scale and correlation hardly matter, and it needs only the prox of h.
+Such a penalty forbids rescaling the columns. Douglas-Rachford splitting does without that: it alternates the
+prox of h with a solve with the Hessian plus ρI, so the scale and correlation of the columns hardly matter.
+Anderson's acceleration speeds it up, and ρ is adapted as in Xu, Figueiredo and Goldstein's adaptive ADMM.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, norm
 from ncfista_cli.core.vectors import Dense
-from ncfista_cli.problems.regression.auto.class_hessian import ClassGram
-from ncfista_cli.problems.regression.auto.hessian import Gram
+from ncfista_cli.linalg.breaks import take_break
+from ncfista_cli.linalg.hessian import Hessian
 from ncfista_cli.problems.regression.auto.proximal_newton import ProximalNewton
+from ncfista_cli.problems.regression.hessian import Use
 from ncfista_cli.prox.base import Regularizer
 from ncfista_cli.prox.product import Product
 
@@ -21,6 +23,10 @@ from ncfista_cli.prox.product import Product
 _STEPS_PER_ROUND = 30
 _MOST_ROUNDS = 30
 _MEMORY = 20
+# The least that solving a model must shrink its residual.
+_LOOSE = 1e-2
+# Relative to the smallest diagonal entry. Below it, ρ would be lost in the rounding of the Hessian.
+_LEAST_RHO = 1e-10
 
 
 class _Point(NamedTuple):
@@ -36,47 +42,43 @@ class _Point(NamedTuple):
 class _Model:
     """min ⟨slope, z − origin⟩ + ½⟨z − origin, H(z − origin)⟩ + h(z)."""
 
-    def __init__(
-        self, gram: Gram | ClassGram, origin: Array, slope: Array, h: Regularizer, rho: float
-    ) -> None:
-        self.gram, self.origin, self.slope, self.h = gram, origin, slope, h
-        values, self.vectors = np.linalg.eigh(gram.matrix)
-        self.values = np.maximum(values, EPS * gram.diagonal.max())
-        self.rho = rho
+    def __init__(self, hessian: Hessian, origin: Array, slope: Array, h: Regularizer, rho: float) -> None:
+        self.hessian, self.origin, self.slope, self.h = hessian, origin, slope, h
+        self.rho, self._solve = rho, hessian.shifted_solver(rho)
 
     def at(self, w: Array) -> _Point:
+        take_break()
         z = self.h.prox(w, 1.0 / self.rho)
         normal = self.rho * (w - z)
-        residual = self.slope + self.gram.times(z - self.origin) + normal
-        return _Point(
-            w, z, normal, residual, self.vectors @ (residual @ self.vectors / -(self.values + self.rho))
-        )
+        residual = self.slope + self.hessian.times(z - self.origin) + normal
+        return _Point(w, z, normal, residual, -self._solve(residual))
 
     def size(self, residual: Array) -> float:
         """The norm for columns of unit length."""
-        return math.sqrt(residual / self.gram.diagonal @ residual)
+        return math.sqrt(residual / self.hessian.diagonal @ residual)
 
     def _descends(self, point: _Point) -> bool:
         d, before = point.z - self.origin, self.h.value(self.origin)
-        change = d @ (self.slope + 0.5 * self.gram.times(d)) + self.h.value(point.z) - before
+        change = d @ (self.slope + 0.5 * self.hessian.times(d)) + self.h.value(point.z) - before
         return bool(change <= 100.0 * EPS * (abs(before) + np.abs(self.slope) @ np.abs(self.origin)))
 
-    def solve(self, normal: Array, reduction: float, negligible: float) -> _Point:
+    def solve(self, normal: Array, reduction: float) -> _Point:
         """From the origin and a guess of the subgradient there."""
-        target = reduction * self.size(self.slope + normal)
+        target, diagonal = reduction * self.size(self.slope + normal), self.hessian.diagonal
         point = self.at(self.origin + normal / self.rho)
         for _ in range(_MOST_ROUNDS):
             first = point
             secants: list[tuple[Array, Array]] = []
             for _ in range(_STEPS_PER_ROUND):
                 is_close = self.size(point.residual) <= target and self._descends(point)
-                if is_close or not norm(point.residual) > negligible:
+                if is_close or not norm(point.move) > EPS * norm(point.w):
                     return point
                 point = self._step(point, secants)
             # The best ρ is the ratio at which the subgradient and the point are changing.
             ratio = norm(point.normal - first.normal) / (norm(point.z - first.z) or 1e-300)
             ratio = min(max(ratio, 0.1 * self.rho), 10.0 * self.rho)
-            self.rho = float(np.clip(ratio, self.values[0], self.values[-1]))
+            self.rho = float(np.clip(ratio, _LEAST_RHO * diagonal.min(), diagonal.sum()))
+            self._solve = self.hessian.shifted_solver(self.rho)
             point = self.at(point.z + point.normal / self.rho)
         return point
 
@@ -97,27 +99,27 @@ class _Model:
 class Splitting(ProximalNewton):
     strategy = "proximal Newton steps by Douglas-Rachford splitting"
 
-    def _normal(self, z: Dense) -> Array:
-        return np.zeros_like(z.z) if z.source is None else (z.source[0] - z.z) / z.source[1]
+    def _subgradient(self, z: Dense) -> Array:
+        """Of h at z: that of the prox step which gave z, or else the best one."""
+        if z.source is not None:
+            return (z.source[0] - z.z) / z.source[1]
+        least = self.problem.h.least_norm(z.z, self.gradient(z))
+        return np.zeros_like(z.z) if least is None else least - self.gradient(z)
 
     def residual(self, z: Dense) -> float:
-        return norm(self.gradient(z) + self._normal(z))
+        return norm(self.gradient(z) + self._subgradient(z))
 
     def minimise_model(self, z: Dense, weights: Array) -> Dense:
-        design, pull = self.design, self.pull(z)
-        count, h = design.coefficients, self.problem.terms.h
-        gram: Gram | ClassGram
-        if design.outputs == 1:
-            gram = Gram(design.X, weights, design.has_intercept, 0.0)
-        else:
-            gram = ClassGram(design.X, np.arange(count), weights, design.has_intercept, 0.0)
+        design, count, h = self.design, self.design.coefficients, self.problem.terms.h
+        if design.outputs > 1:
             h = Product([(self.problem.coefficient_shape, h)])
-        old, slope, normal = (part[:count] for part in (z.z, self.gradient(z), self._normal(z)))
-        rho = math.exp(np.log(gram.diagonal).mean()) if z.source is None else 1.0 / z.source[1]
-        model = _Model(gram, old, gram.reduced(slope, pull), h, rho)
-        point = model.solve(normal, self.tightest, 0.01 * self.task.tolerance)
-        intercept: Any = (
-            z.z[count:] + gram.intercept_move(pull, point.z - old) if design.has_intercept else []
-        )
-        source = (np.append(point.w, intercept), 1.0 / model.rho)
-        return Dense(np.append(point.z, intercept), source=source)
+        hessian = self.hessian(z, np.arange(count), weights, 0.0, Use.MANY_SOLVES)
+        old, intercept_slope = z.z[:count], design.intercept_slope(self.gradient(z))
+        slope = hessian.intercepts.reduced(self.gradient(z)[:count], intercept_slope)
+        rho = math.exp(np.log(hessian.diagonal).mean()) if z.source is None else 1.0 / z.source[1]
+        model = _Model(hessian, old, slope, h, rho)
+        point = model.solve(self._subgradient(z)[:count], self.reduction(z, _LOOSE))
+        intercept = z.z[count:]
+        if design.has_intercept:
+            intercept = intercept + hessian.intercepts.move(intercept_slope, point.z - old)
+        return Dense(np.append(point.z, intercept), source=(np.append(point.w, intercept), 1.0 / model.rho))

@@ -1,13 +1,12 @@
-"""The columns in use and those most likely to join them, and a quadratic model of the loss on these."""
+"""Choosing a working set, and minimising the quadratic model of the loss plus the penalty on it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, Indices, norm
-from ncfista_cli.problems.regression.auto.class_hessian import class_hessian_of
-from ncfista_cli.problems.regression.auto.hessian import FitHessian, hessian_of
 from ncfista_cli.problems.regression.design import Design
+from ncfista_cli.problems.regression.hessian import FitHessian
 from ncfista_cli.prox.entrywise import Entrywise
 from ncfista_cli.prox.groupwise import Groupwise
 from ncfista_cli.strategies.entrywise_newton import Subproblem
@@ -23,16 +22,18 @@ _STEPS_FOR_SIGNS = 25
 _STEPS_AFTER_A_GUESS = 3
 
 
-class Survey(NamedTuple):
-    """The entries that are not zero or may soon not be. The other fields cover only these."""
+class Candidates(NamedTuple):
+    """The coefficients that are not zero or may soon not be. The other fields cover only these."""
 
-    near: Indices
+    entries: Indices
     penalty: Entrywise
+    # How fast φ falls along each. A violator is one at a kink or a bound where this is positive.
     excess: Array
+    # Those at neither a kink nor a bound.
     free: Indices
 
     @classmethod
-    def at(cls, penalty: Entrywise, z: Array, gradient: Array) -> "Survey":
+    def at(cls, penalty: Entrywise, z: Array, gradient: Array) -> "Candidates":
         """`gradient` is that of the loss alone."""
         is_near = (penalty.sizes(gradient) >= _NEAR * penalty.weight) | (z != 0.0)
         is_near[0] |= not is_near.any()  # A model needs a column, even if only the intercept is to move.
@@ -51,25 +52,16 @@ class Survey(NamedTuple):
         ranks[self.free] = np.inf
         violators = int(np.count_nonzero(ranks > 0.0)) - support
         # So few columns cost little beside a pass over the data, and are nearly orthogonal.
-        most = max(_FEWEST_NEWCOMERS, min(design.X.shape) // _SAMPLES_PER_NEWCOMER, support)
+        cheap = min(design.X.shape) // _SAMPLES_PER_NEWCOMER
+        # With a concave penalty the steps decide which minimum is reached, so no size may change them.
+        most = max(_FEWEST_NEWCOMERS, support, cheap if self.penalty.concave is None else 0)
         # Near the end, the spare places go to columns that are about to become violators.
         size = support + min(2 * violators + _FEWEST_NEWCOMERS + support // 20, most)
         if size >= len(ranks):
-            return self.near, violators
+            return self.entries, violators
         is_chosen = np.zeros(len(ranks), dtype=bool)
         is_chosen[np.argpartition(ranks, -size)[-size:]] = True
-        return self.near[self.penalty.whole(is_chosen)], violators
-
-
-def hessian_on(
-    design: Design, entries: Indices, weights: Array, ridge: float, rough: bool, factors: Array | None = None
-) -> FitHessian:
-    """For these curvatures of the samples, and the columns times `factors`. `rough` asks for few digits."""
-    if design.outputs == 1:
-        return hessian_of(design.columns(entries, factors), weights, design.has_intercept, ridge, rough)
-    features, places = np.unique(entries // design.outputs, return_inverse=True)
-    own = places * design.outputs + entries % design.outputs
-    return class_hessian_of(design.columns(features, factors), own, weights, design.has_intercept, ridge)
+        return self.entries[self.penalty.whole(is_chosen)], violators
 
 
 def minimiser(
@@ -82,10 +74,13 @@ def minimiser(
     reduction: float,
     guess: Array | None = None,
 ) -> Array:
-    """z, with these entries and any intercept moved to shrink the model's residual by `reduction`."""
+    """z, with these entries and any intercept moved to shrink the model's residual by `reduction`.
+
+    `guess` is a point to try first, such as one extrapolated along a path of weights.
+    """
     own, old, y = penalty.restricted(entries), z[entries], z.copy()
-    pull = gradient[design.coefficients :] if design.has_intercept else np.zeros(design.outputs)
-    slope = hessian.reduced(gradient[entries], pull) + own.ridge * old
+    intercept_slope = design.intercept_slope(gradient)
+    slope = hessian.intercepts.reduced(gradient[entries], intercept_slope) + own.ridge * old
     model = (GroupSubproblem if isinstance(own, Groupwise) else Subproblem)(hessian, own, old, slope)
     roots = np.sqrt(hessian.diagonal)
     target = max(reduction * model.residual(), 4.0 * EPS * (norm(slope / roots) + norm(old * roots)))
@@ -96,8 +91,8 @@ def minimiser(
         model.solve(target, _STEPS_AFTER_A_GUESS)
     y[entries] = model.z
     if design.has_intercept:
-        y[design.coefficients :] += hessian.intercept_move(pull, model.z - old)
-    if design.outputs > 1 and penalty.bounds is None:
+        y[design.coefficients :] += hessian.intercepts.move(intercept_slope, model.z - old)
+    if design.outputs > 1 and penalty.bounds is None and not hessian.has_rows:
         # Only differences between classes matter, so nothing else would keep these from drifting.
         features, by_feature = np.unique(entries // design.outputs), design.by_feature(y)
         rows = features[~design.by_feature(penalty.weight)[features].any(axis=1)]

@@ -1,11 +1,15 @@
-"""`auto` for regression with a penalty on single entries or on groups.
+"""Minimising the model for a penalty on single coefficients or on groups, such as the lasso's.
 
-An iteration picks the columns in use and those most likely to join them, minimises the model over
-these, and passes over the data once for the new gradient.
+Most coefficients are then zero. An iteration picks a working set, of the columns in use and those most likely
+to join them, minimises the model over these, and passes over X once for the new gradient, as celer does.
 
 A concave penalty has many local minima. Its weight is lowered in stages to the one that was asked for
 (continuation, as in Breheny and Huang's ncvreg), so that the strongest features enter first.
+
+For least squares on few features, the model is exact and one Gram matrix serves all iterations.
 """
+
+import math
 
 import numpy as np
 
@@ -13,50 +17,54 @@ from ncfista_cli.arrays import EPS, Array, Indices, inner, is_sparse, norm
 from ncfista_cli.core.method import Task
 from ncfista_cli.core.oracle import ROUNDING_LEVEL
 from ncfista_cli.core.vectors import Dense
-from ncfista_cli.problems.regression.auto.hessian import Gram, prefers_whole_gram
-from ncfista_cli.problems.regression.auto.proximal_newton import ProximalNewton
-from ncfista_cli.problems.regression.auto.working_model import Survey, hessian_on, minimiser
-from ncfista_cli.problems.regression.losses import Squares
+from ncfista_cli.problems.regression.auto.proximal_newton import PenaltyRows, ProximalNewton
+from ncfista_cli.problems.regression.auto.working_model import Candidates, minimiser
+from ncfista_cli.problems.regression.hessian import Gram, Use, gram_of, prefers_whole_gram
 from ncfista_cli.problems.regression.problem import Regression
+from ncfista_cli.prox import Zero
 from ncfista_cli.prox.entrywise import Entrywise
 
 # The share of violators, against the support, below which the working set counts as complete.
 _FEW_VIOLATORS = 0.02
-# How much the residual of a model must shrink while the working set is still changing. On few entries
+# How much the residual of a model must shrink while the working set is still changing. On few entries of X
 # an iteration costs more than its products, so models are solved further.
 _LOOSE, _LOOSE_IF_SMALL, _SMALL_PROBLEM = 0.1, 0.05, 500_000
+# A stage of the continuation must lower φ by this share.
 _LEAST_GAIN = 1e-4
 # The next stage's weight is this share of the largest slope among the entries that are still zero.
 _CONTINUATION_RATIO = 0.6
+_MOST_REFINEMENTS, _LAST_DIGITS = 6, 1e-14
 
 
 class WorkingSet(ProximalNewton):
     strategy = "proximal Newton steps on a working set"
 
-    def __init__(self, task: Task, problem: Regression, penalty: Entrywise) -> None:
-        super().__init__(task, problem)
+    def __init__(self, task: Task, problem: Regression, rows: PenaltyRows | None, penalty: Entrywise) -> None:
+        super().__init__(task, problem, rows)
         self.penalty = penalty
-        self._keeps_gram = isinstance(problem.loss, Squares) and prefers_whole_gram(self.design.X)
+        self._keeps_gram = rows is None and problem.loss.is_quadratic and prefers_whole_gram(self.design.X)
+        is_tall = self.design.samples > self.design.features and rows is None
+        self._is_least_squares = is_tall and problem.loss.is_quadratic and isinstance(problem.terms.h, Zero)
         # With a concave penalty the steps decide which minimum is reached, so no size may change them.
         self._is_convex = penalty.concave is None
         is_large = self._is_convex and self.design.X.size > _SMALL_PROBLEM
         self._loose = _LOOSE if is_large else _LOOSE_IF_SMALL
         self._gram: Gram | None = None
-        self._latest: tuple[Dense, Survey, Array] | None = None
+        self._latest: tuple[Dense, Candidates, Array] | None = None
 
-    def _survey(self, z: Dense) -> tuple[Survey, Array]:
-        """With the gradient of the loss alone."""
-        if self._latest is not None and self._latest[0] is z:
-            return self._latest[1:]
-        gradient, count = self.gradient(z), self.design.coefficients
-        if self.penalty.concave is not None:
-            gradient, support = gradient.copy(), np.flatnonzero(z.z[:count] != 0.0)
-            gradient[support] -= self.penalty.concave.smooth_gradient(z.z[support])
-        self._latest = z, Survey.at(self.penalty, z.z[:count], gradient[:count]), gradient
+    def _candidates(self, z: Dense) -> tuple[Candidates, Array]:
+        """With the gradient, less the part that a concave penalty has in it."""
+        if self._latest is None or self._latest[0] is not z:
+            gradient, count = self.gradient(z), self.design.coefficients
+            if self.penalty.concave is not None:
+                gradient, support = gradient.copy(), np.flatnonzero(z.z[:count] != 0.0)
+                gradient[support] -= self.penalty.concave.smooth_gradient(z.z[support])
+            self._latest = z, Candidates.at(self.penalty, z.z[:count], gradient[:count]), gradient
         return self._latest[1:]
 
     def residual(self, z: Dense) -> float:
-        return float(np.hypot(self._survey(z)[0].residual, norm(self.pull(z))))
+        candidates, gradient = self._candidates(z)
+        return float(np.hypot(candidates.residual, norm(self.design.intercept_slope(gradient))))
 
     def minimise_model(self, z: Dense, weights: Array) -> Dense:
         if (y := self._stage(z, weights)) is not None:
@@ -66,91 +74,94 @@ class WorkingSet(ProximalNewton):
             while (later := self._stage(y, weights)) is not None:
                 y = later
             return self._evaluated(y.z)
-        survey, gradient = self._survey(z)
-        reduction = min(self._loose, max(self.tightest, 0.3 * self.task.tolerance / (survey.residual or 1.0)))
-        return self._step(z, weights, self.penalty, survey, gradient, reduction)
+        y = self._step(z, weights, self.penalty, self._candidates(z)[0], self.reduction(z, self._loose))
+        return self._refined(y.z) if self._is_least_squares else y
+
+    def _refined(self, z: Array) -> Dense:
+        """Iterative refinement, which gives plain least squares the digits of a QR factorisation."""
+        solve = self.problem.newton_solver(z, np.arange(len(z)), np.zeros((0, len(z))))
+        y, previous = self._evaluated(z), math.inf
+        for _ in range(_MOST_REFINEMENTS):
+            step = solve(self.gradient(y))
+            decrease = -inner(step, self.gradient(y))
+            if not 0.0 < decrease < 0.25 * previous or (np.abs(step) <= _LAST_DIGITS * np.abs(y.z)).all():
+                break
+            y, previous = self._evaluated(y.z + step), decrease
+        return y
 
     def _stage(self, z: Dense, weights: Array) -> Dense | None:
-        """A step at a higher weight. None if the continuation has ended, or the step does not lower φ."""
-        (survey, gradient), count = self._survey(z), self.design.coefficients
-        if (heavier := self._heavier(z.z, survey, gradient)) is None:
-            return None
-        survey = Survey.at(heavier, z.z[:count], gradient[:count])
-        y = self._step(z, weights, heavier, survey, gradient, self._loose)
-        return y if self.oracle.phi(y) < (1.0 - _LEAST_GAIN) * self.oracle.phi(z) else None
+        """A step of the continuation, at a weight that lets only the steepest entries leave zero.
 
-    def _heavier(self, z: Array, survey: Survey, gradient: Array) -> Entrywise | None:
-        """A concave penalty at a weight that lets only the steepest entries leave zero."""
-        concave = self.penalty.concave
-        if concave is None:
+        None if the penalty is convex, its own weight is reached, or the step does not lower φ.
+        """
+        if (concave := self.penalty.concave) is None:
             return None
-        steepest = np.abs(gradient[survey.near][z[survey.near] == 0.0]).max(initial=0.0)
+        (candidates, gradient), count = self._candidates(z), self.design.coefficients
+        steepest = np.abs(gradient[candidates.entries][z.z[candidates.entries] == 0.0]).max(initial=0.0)
         if (factor := _CONTINUATION_RATIO * float(steepest) / concave.slope) <= 1.0:
             return None
-        return Entrywise(factor * self.penalty.weight, concave=concave.heavier(factor))
+        heavier = Entrywise(factor * self.penalty.weight, concave=concave.heavier(factor))
+        y = self._step(
+            z, weights, heavier, Candidates.at(heavier, z.z[:count], gradient[:count]), self._loose
+        )
+        before = self.oracle.phi(z)
+        return y if self.oracle.phi(y) < before - _LEAST_GAIN * abs(before) else None
 
     def _step(
-        self, z: Dense, weights: Array, penalty: Entrywise, survey: Survey, gradient: Array, reduction: float
+        self, z: Dense, weights: Array, penalty: Entrywise, candidates: Candidates, reduction: float
     ) -> Dense:
-        design = self.design
+        """Shrink the model's residual by `reduction`, or by less while the working set is still changing."""
+        design, gradient = self.design, self._candidates(z)[1]
         if self._keeps_gram and self._is_convex:
-            return self._by_gram(z, weights, penalty, np.arange(design.features), gradient, 1e-3 * reduction)
-        entries, violators = survey.working_set(design)
+            return self._by_gram(z, weights, penalty, np.arange(design.features), 1e-3 * reduction)
+        entries, violators = candidates.working_set(design)
         is_large_share = design.outputs == 1 and 8 * len(entries) > design.features
         if self._is_convex and is_large_share and prefers_whole_gram(design.X):
             entries = np.arange(design.features)
-        is_rough = violators > _FEW_VIOLATORS * len(survey.free) and len(entries) < design.coefficients
+        is_rough = violators > _FEW_VIOLATORS * len(candidates.free) and len(entries) < design.coefficients
         reduction = self._loose if is_rough else reduction
         if self._keeps_gram:
-            return self._by_gram(z, weights, penalty, entries, gradient, reduction)
-        hessian = hessian_on(design, entries, weights, penalty.ridge, is_rough)
+            return self._by_gram(z, weights, penalty, entries, reduction)
+        hessian = self.hessian(z, entries, weights, penalty.ridge, Use.ROUGH_STEP if is_rough else Use.STEP)
         y = minimiser(design, hessian, penalty, entries, z.z, gradient, reduction)
         if is_sparse(design.X) or len(entries) == design.coefficients:
             return self._evaluated(y)
         if design.outputs > 1 or np.count_nonzero(y[entries]) < np.count_nonzero(y[: design.features]):
             return Dense(y)
-        return Dense(y, image=hessian.columns @ y[entries] + (y[-1] if design.has_intercept else 0.0))
+        # The working set holds every column in use, and has just been gathered.
+        return Dense(y, image=design.columns(entries) @ y[entries] + (y[-1] if design.has_intercept else 0.0))
 
     def _evaluated(self, y: Array) -> Dense:
-        """Where the model offers no cheaper predictions. The final check then has nothing to repeat."""
+        """With f and ∇f from X itself. The final check then has nothing to repeat."""
+        if self.rows is not None:
+            return Dense(y)
         self.oracle.counts.f += 1
         self.oracle.counts.grad += 1
         return self.problem.evaluated(y)
 
     def _by_gram(
-        self,
-        z: Dense,
-        weights: Array,
-        penalty: Entrywise,
-        entries: Indices,
-        gradient: Array,
-        reduction: float,
+        self, z: Dense, weights: Array, penalty: Entrywise, entries: Indices, reduction: float
     ) -> Dense:
-        """Least squares. The Gram matrix also gives f and ∇f at the new point, if its digits suffice."""
-        design, count, ridge = self.design, self.design.features, penalty.ridge
-        gram = self._gram = self._gram or Gram(design.X, weights, design.has_intercept, ridge, may_round=True)
-        y = minimiser(
-            design,
-            gram.restricted(entries),
-            penalty,
-            entries,
-            z.z,
-            gradient,
-            max(reduction, 0.01 * gram.error),
-        )
-        move, pull = (y - z.z)[:count], self.pull(z)
-        slope, product = gram.reduced(gradient[:count], pull), gram.times(move) - ridge * move
+        """A step for least squares. The Gram matrix also gives the new f and ∇f, if its digits suffice."""
+        design, count, gradient = self.design, self.design.features, self._candidates(z)[1]
+        gram = self._gram = self._gram or gram_of(design.X, weights, design.has_intercept, penalty.ridge)
+        reduction = max(reduction, 0.01 * gram.error)
+        y = minimiser(design, gram.restricted(entries), penalty, entries, z.z, gradient, reduction)
+        move, intercept_slope = (y - z.z)[:count], design.intercept_slope(gradient)
+        slope = gram.intercepts.reduced(gradient[:count], intercept_slope)
+        product = gram.times(move) - penalty.ridge * move
+        # The weights of least squares sum to 1, which is therefore the curvature in the intercept.
         before, new_gradient = self.oracle.f(z), np.zeros_like(y)
-        value = before + inner(move, slope + 0.5 * product) - 0.5 * inner(pull, pull) / gram.total
+        value = before + inner(move, slope + 0.5 * product) - 0.5 * inner(intercept_slope, intercept_slope)
         new_gradient[:count] = slope + product
         if (concave := self.penalty.concave) is not None:
             value += concave.smooth_value(y[:count]) - concave.smooth_value(z.z[:count])
             new_gradient[:count] += concave.smooth_gradient(y[:count])
-        lengths = np.sqrt(gram.diagonal + gram.total * gram.means**2)
-        reach, objective = norm(lengths * move), value + self.problem.h.value(y)
+        lengths = np.sqrt(gram.diagonal + gram.intercepts.means[0] ** 2)
+        distance, objective = norm(lengths * move), value + self.problem.h.value(y)
         is_accurate = (
-            gram.error * reach * norm(lengths) < 0.1 * self.task.tolerance
-            and gram.error * reach**2 + EPS * abs(before) < 0.1 * ROUNDING_LEVEL * objective
+            gram.error * distance * norm(lengths) < 0.1 * self.task.tolerance
+            and gram.error * distance**2 + EPS * abs(before) < 0.1 * ROUNDING_LEVEL * objective
         )
         # After the last stage f and ∇f are computed from X, so until then rough values are enough.
         is_stage = penalty is not self.penalty

@@ -7,14 +7,13 @@ from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from ncfista_cli.arrays import Array, Indices
-from ncfista_cli.core.driver import Driver, Progress
+from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.problem import Solution
+from ncfista_cli.core.progress import Progress
 from ncfista_cli.core.settings import Settings
 from ncfista_cli.core.status import Status
 from ncfista_cli.core.storable import storable
 from ncfista_cli.problems.regression import auto
-from ncfista_cli.problems.regression.auto import lockstep
-from ncfista_cli.problems.regression.auto.lanes import lanes_of
 from ncfista_cli.problems.regression.problem import Penalty, Regression
 from ncfista_cli.problems.regression.samples import Samples
 
@@ -42,27 +41,6 @@ class Fits(ABC, Generic[S]):
         """The point for all the samples, its mean loss, and the mean loss on each fold."""
 
 
-class Together(Fits[lockstep.State]):
-    """For a penalty that working sets know."""
-
-    def __init__(self, problem: Regression, folds: Indices) -> None:
-        self.lockstep = lockstep.Lockstep(lanes_of(problem, folds))
-
-    def start(self, z: Array) -> lockstep.State:
-        return self.lockstep.start(z)
-
-    def next_weight(self, state: lockstep.State, stride: float) -> None:
-        self.lockstep.next_weight(state, stride)
-
-    def advance(self, state: lockstep.State, penalty: Penalty, accuracy: float) -> bool:
-        assert penalty.entrywise is not None
-        return self.lockstep.advance(state, penalty.entrywise, accuracy)
-
-    def outcome(self, state: lockstep.State) -> tuple[Array, float, list[float]]:
-        whole, *others = state.lanes
-        return whole.z, whole.value, [lane.held_out for lane in others]
-
-
 @storable("fits-in-turn")
 @dataclass(eq=False, slots=True)
 class Turns:
@@ -73,7 +51,7 @@ class Turns:
 
 
 class InTurn(Fits[Turns]):
-    """For any other penalty: runs of `auto`, each from its solution at the last weight."""
+    """For any penalty: runs of `auto`, each from its solution at the last weight."""
 
     def __init__(self, problem: Regression, folds: Indices) -> None:
         self.problem, self.folds, self.count = problem, folds, int(folds.max()) + 1

@@ -1,4 +1,7 @@
-"""Where the path begins: the fit that the penalty leaves at an endless weight, and the least such weight."""
+"""Where the path begins: the null fit, which an infinite weight leaves, and the least weight that gives it.
+
+That weight is glmnet's lambda max.
+"""
 
 import math
 import time
@@ -10,7 +13,7 @@ from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.settings import Settings
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.problems.regression import auto
-from ncfista_cli.problems.regression.losses import Logistic, Multinomial, Poisson, Sigmoid, Squares
+from ncfista_cli.problems.regression.losses import Sigmoid
 from ncfista_cli.problems.regression.problem import Family, Regression
 from ncfista_cli.problems.regression.samples import weighted_squares, weighted_sums
 
@@ -41,11 +44,11 @@ def _total_curvature(problem: Regression, z: Array) -> float:
     return float(squares.sum() / design.samples * problem.loss.majorants(design.forward(z), problem.y).mean())
 
 
-def _least_endless(problem: Regression, family: Family, z: Array, slopes: Array, endless: float) -> float:
-    """The least weight whose prox step from z ends where that of the endless weight does."""
+def _lambda_max(problem: Regression, family: Family, z: Array, slopes: Array, huge: float) -> float:
+    """The least weight whose prox step from z ends where that of the huge weight does."""
     step = norm(z) / norm(slopes) or 1.0
     w = (z - step * slopes).reshape(problem.coefficient_shape)
-    goal, low, high = family(endless).h.prox(w, step), 1e-12 * endless, endless
+    goal, low, high = family(huge).h.prox(w, step), 1e-12 * huge, huge
     for _ in range(_BISECTIONS):
         middle = math.sqrt(low) * math.sqrt(high)
         is_same = norm(family(middle).h.prox(w, step) - goal) <= 1e-9 * norm(w)
@@ -60,24 +63,25 @@ def path_start(problem: Regression, family: Family) -> tuple[Array, float]:
     if is_ridge(family):
         return z, max(_total_curvature(problem, z), 0.0) or 1.0
     scale = 1.0 if unit is None else float(unit.weight.max())
-    endless = 100.0 * float(np.abs(slopes).sum()) / (scale or 1.0) or 1.0
-    is_constant_best = isinstance(problem.loss, Squares | Logistic | Multinomial | Poisson)
-    is_fitted = unit is not None and unit.weight.all() and is_constant_best and not z[:count].any()
+    huge = 100.0 * float(np.abs(slopes).sum()) / (scale or 1.0) or 1.0
+    is_fitted = (
+        unit is not None and unit.weight.all() and problem.loss.has_exact_constant and not z[:count].any()
+    )
     # The sigmoid's best constant is infinite, and no slope is left there.
     if not (is_fitted or isinstance(problem.loss, Sigmoid)):
-        null = problem.replaced(penalty=family(endless))
+        null = problem.replaced(penalty=family(huge))
         result = Driver(null, _NULL_FIT, auto.choose, Dense(z), time.perf_counter()).run()
         z = null.unpack(result.solution)
         slopes = _slopes(problem, z)
     if not slopes.any():
         return z, 1.0
     if unit is None:
-        return z, _least_endless(problem, family, z[:count], slopes, endless)
-    # At an endless weight, the only entries that would move are those that it holds.
+        return z, _lambda_max(problem, family, z[:count], slopes, huge)
+    # At a huge weight, the only entries that would move are those that it holds.
     held = np.flatnonzero(unit.weight > 0.0)
-    pushes = unit.sizes(slopes)
+    sizes = unit.sizes(slopes)
     if unit.bounds is not None:
-        pushes = np.where(
-            np.where(slopes < 0.0, z[:count] < unit.bounds[1], z[:count] > unit.bounds[0]), pushes, 0.0
+        sizes = np.where(
+            np.where(slopes < 0.0, z[:count] < unit.bounds[1], z[:count] > unit.bounds[0]), sizes, 0.0
         )
-    return z, _ABOVE * float((pushes[held] / unit.weight[held]).max(initial=0.0)) or 1.0
+    return z, _ABOVE * float((sizes[held] / unit.weight[held]).max(initial=0.0)) or 1.0

@@ -13,8 +13,9 @@ from ncfista_cli.core.problem import Solution
 from ncfista_cli.core.storable import storable
 from ncfista_cli.data import memory
 from ncfista_cli.problems.regression.classes import shown
-from ncfista_cli.problems.regression.losses import Sigmoid, Squares
-from ncfista_cli.problems.regression.path.fits import Fits, InTurn, Together
+from ncfista_cli.problems.regression.losses import Sigmoid
+from ncfista_cli.problems.regression.path.batch_newton import Together
+from ncfista_cli.problems.regression.path.fits import Fits, InTurn
 from ncfista_cli.problems.regression.path.folds import drawn_folds
 from ncfista_cli.problems.regression.path.grid import is_ridge, path_start
 from ncfista_cli.problems.regression.problem import Penalty, Regression
@@ -52,10 +53,10 @@ class RegressionTuner(Tuner[State]):
         self.least = tuning.least or (_LEAST_FOR_RIDGE if is_ridge(self.family) else _LEAST)
         self.fold_weights = np.bincount(self.folds, problem.weights)[1:]
         self._penalties: dict[float, Penalty] = {}
-        X, lanes = problem.design.X, len(self.fold_weights) + 1
-        copies = 0 if is_spread(X) else 1 if problem.terms.entrywise is not None else lanes
-        numbers = copies * 1.5 * X.size + 6 * lanes * (problem.y.size + problem.design.size)
-        memory.require(int(8 * numbers), f"cross-validation with {lanes - 1} folds")
+        X, fits = problem.design.X, len(self.fold_weights) + 1
+        copies = 0 if is_spread(X) else 1 if problem.terms.entrywise is not None else fits
+        numbers = copies * 1.5 * X.size + 6 * fits * (problem.y.size + problem.design.size)
+        memory.require(int(8 * numbers), f"cross-validation with {fits - 1} folds")
 
     @cached_property
     def fits(self) -> Fits[Any]:
@@ -94,7 +95,7 @@ class RegressionTuner(Tuner[State]):
         return True
 
     def _accuracy(self, state: State) -> float:
-        design, is_convex = self.problem.design, not self.problem.loss.curvature_range[1]
+        design, is_convex = self.problem.design, self.problem.loss.is_convex
         if is_convex and design.samples * design.coefficients <= _SMALL_PROBLEM:
             return _FINE
         if len(self.fold_weights) and state.errors:
@@ -109,15 +110,15 @@ class RegressionTuner(Tuner[State]):
         value += penalty.h.value(coefficients.reshape(problem.coefficient_shape))
         if penalty.concave is not None:
             value += penalty.concave.smooth_value(coefficients[coefficients != 0.0])
-        error = spread = math.nan
+        error = standard_error = math.nan
         if held_out:
-            errors = np.array(held_out) * (2.0 if isinstance(problem.loss, Squares) else 1.0)
+            errors = np.array(held_out) * (2.0 if problem.loss.is_quadratic else 1.0)
             shares = self.fold_weights / self.fold_weights.sum()
             error = float(errors @ shares)
-            spread = math.sqrt((errors - error) ** 2 @ shares / (len(errors) - 1))
+            standard_error = math.sqrt((errors - error) ** 2 @ shares / (len(errors) - 1))
         state.objectives.append(value)
         state.errors.append(error)
-        state.standard_errors.append(spread)
+        state.standard_errors.append(standard_error)
         state.points.append((places, z[places]))
 
     def standing(self, state: State) -> Standing:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, Indices, Matrix, densified, is_sparse
-from ncfista_cli.linalg.hessian import LARGEST_FACTORISED, Stored
+from ncfista_cli.linalg.hessian import LARGEST_FACTORISED
 from ncfista_cli.linalg.spread import ByRow, held_beside, remembered, totals
-from ncfista_cli.problems.regression.auto.hessian import FitHessian
+from ncfista_cli.problems.regression.hessian import FitHessian, Gram, Intercepts, positive_diagonal
 
 # Multiplications for a matrix that is always worth having, and for one that never is.
 _SMALL_WORK, _LARGE_WORK = 3e8, 4e10
@@ -71,12 +71,12 @@ class ClassHessian(FitHessian):
         if centred:
             self._eliminate_intercepts()
         self._following = self._inverse @ self._cross
-        self.means = self._following.copy()
-        self.means[self._class, np.arange(len(entries))] += offsets[self._feature]
+        self.intercepts = Intercepts(self._following.copy(), self._inverse)
+        self.intercepts.means[self._class, np.arange(len(entries))] += offsets[self._feature]
         self._by_row = held_beside(columns, self._shares), held_beside(columns, weights)
         squares = ((columns**2).T @ self._own).ravel()[entries]
         lost = (1e3 * EPS * offsets[self._feature]) ** 2 * self._own.sum(axis=0)[self._class]
-        self._settle(
+        self.diagonal = positive_diagonal(
             squares - (self._cross * self._following).sum(axis=0), 100.0 * EPS * squares + lost, ridge
         )
 
@@ -89,42 +89,24 @@ class ClassHessian(FitHessian):
         # A shift of all the intercepts changes nothing. Any curvature serves for that direction.
         self._inverse = np.linalg.pinv(among + among.trace() / among.size, hermitian=True)
 
-    def reduced(self, slope: Array, pull: Array) -> Array:
-        return slope - pull @ self.means
-
-    def intercept_move(self, pull: Array, move: Array) -> Array:
-        moves: Array = -self._inverse @ pull - self.means @ move
-        return moves - float(moves.mean())
-
     def times(self, d: Array) -> Array:
         moves = np.zeros((self._columns.shape[1], len(self._inverse)))
         moves.ravel()[self._entries] = d
         product: Array = totals(_class_product, self._columns, *self._by_row, moves).ravel()[self._entries]
         return product - (self._following @ d) @ self._cross + self._ridge * d
 
-
-class ClassGram(Stored, ClassHessian):
-    def __init__(
-        self, columns: Matrix, entries: Indices, weights: Array, centred: bool, ridge: float
-    ) -> None:
-        ClassHessian.__init__(self, columns, entries, weights, centred, ridge)
-        by_row = ByRow(np.sqrt(weights * self._shares)), ByRow(self._own)
+    def gram(self) -> Gram:
+        by_row = ByRow(np.sqrt(self._weights * self._shares)), ByRow(self._own)
         matrix = totals(_class_gram, self._columns, *by_row, self._feature, self._class)
         matrix -= self._cross.T @ self._following
-        matrix.flat[:: len(matrix) + 1] += ridge
-        Stored.__init__(self, matrix, 0.0, self.diagonal)
-
-
-def class_gram_is_affordable(samples: int, size: int) -> bool:
-    return size <= LARGEST_FACTORISED and size**2 * (samples + 5.0 * size) <= _LARGE_WORK
+        matrix.flat[:: len(matrix) + 1] += self._ridge
+        return Gram(matrix, self.diagonal, self.intercepts)
 
 
 def class_hessian_of(
-    columns: Matrix, entries: Indices, weights: Array, centred: bool, ridge: float
+    columns: Matrix, entries: Indices, weights: Array, centred: bool, ridge: float, wants_matrix: bool
 ) -> FitHessian:
-    samples, size = len(weights), len(entries)
-    is_worth = size**2 * (samples + 5.0 * size) <= max(
-        _SMALL_WORK, _PRODUCTS * _product_work(columns, weights)
-    )
-    kind = ClassGram if is_worth and class_gram_is_affordable(samples, size) else ClassHessian
-    return kind(columns, entries, weights, centred, ridge)
+    hessian, size = ClassHessian(columns, entries, weights, centred, ridge), len(entries)
+    budget = _LARGE_WORK if wants_matrix else min(max(_SMALL_WORK, _PRODUCTS * hessian.work), _LARGE_WORK)
+    is_affordable = size <= LARGEST_FACTORISED and size**2 * (len(weights) + 5.0 * size) <= budget
+    return hessian.gram() if is_affordable else hessian

@@ -1,0 +1,49 @@
+"""Proof that no point meets the constraints: a Farkas vector y, with an entry for each row of the polyhedron.
+
+Any point that meets the rows has yᵀAz ≤ yᵀb, where b holds the limits on the sides that y's signs pick.
+The proof is that yᵀAz exceeds this everywhere in dom h.
+"""
+
+import contextlib
+import math
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, inner
+from ncfista_cli.core.status import Halt, Status
+from ncfista_cli.errors import InputError
+from ncfista_cli.problems.constrained.polyhedron import Polyhedron
+from ncfista_cli.problems.constrained.rows import Rows
+from ncfista_cli.prox import Regularizer
+from ncfista_cli.prox.asymptotic import support
+
+# A sum that is this small beside its own terms has cancelled. Nothing else is taken for zero.
+_CANCELLED = 1e-11
+
+
+def _combined_row(whole: Polyhedron, y: Array) -> Array:
+    row: Array = whole.A.T @ y
+    return np.where(np.abs(row) > _CANCELLED * (abs(whole.A).T @ np.abs(y)), row, 0.0)
+
+
+def is_proof(y: Array, whole: Polyhedron, h: Regularizer, shape: tuple[int, ...]) -> bool:
+    if ((whole.lower > whole.upper) & (y != 0.0)).any():
+        return True
+    row, limits = _combined_row(whole, y), np.where(y > 0.0, whole.upper, np.where(y < 0.0, whole.lower, 0.0))
+    lowest = inner(row, np.where(row > 0.0, whole.least, np.where(row < 0.0, whole.most, 0.0)))
+    if row.any() and not whole.is_all_of_h:
+        with contextlib.suppress(InputError):  # A user's prox need not work far from the data.
+            lowest = max(lowest, -support(h, -row.reshape(shape)))
+    rounding = _CANCELLED * (inner(np.abs(y), np.abs(limits)) + abs(lowest))
+    return math.isfinite(lowest) and lowest - inner(y, limits) > rounding
+
+
+def infeasible(y: Array, whole: Polyhedron, rows: Rows) -> Halt:
+    culprits = np.flatnonzero(y[: len(rows)])
+    reason = f"no point meets {rows.listed(culprits)}"
+    if len(culprits) > 1:
+        reason += " together"
+    is_crossed = (rows.lower > rows.upper)[culprits].any()
+    if not is_crossed and (y[len(rows) :].any() or _combined_row(whole, y).any()):
+        reason += " within the bounds or the set of h"
+    return Halt(Status.INFEASIBLE, reason, {"farkas": y})

@@ -1,0 +1,178 @@
+"""The losses of all the fits of a cross-validation, evaluated together so that they share each pass over X.
+
+Fit 0 uses all the samples, and fit k leaves out those of fold k.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ncfista_cli.arrays import Array, Indices, is_sparse
+from ncfista_cli.problems.regression.design import ColumnDesign, Design
+from ncfista_cli.problems.regression.hessian import FitHessian, Use, gram_of
+from ncfista_cli.problems.regression.path.moments import Moments
+from ncfista_cli.problems.regression.problem import Regression
+
+# A variance below this share of a column's mean square is rounding error.
+_CONSTANT = 1e-12
+# Limits on the memory and the time of `MomentBatch`: numbers in all its matrices, multiplications, and fits.
+_MOST_KEPT, _MOST_WORK, _MOST_FITS = 2e7, 1e11, 30
+# The samples a feature, and the entries of X, from which sharing a Hessian pays.
+_TALL, _LARGE = 30, 200_000
+
+
+class Evaluation(NamedTuple):
+    """The loss at one fit's point."""
+
+    value: float
+    gradient: Array
+    # Its mean over the samples that the fit leaves out.
+    held_out: float
+    predictions: Array | None
+
+
+class HessianRequest(NamedTuple):
+    entries: Indices
+    predictions: Array | None
+    damping: float
+    ridge: float
+    use: Use
+
+
+class Batch:
+    """With `standardize`, a fit's variable belongs to the columns as its own samples standardise them."""
+
+    # Whether rough models are all to be made at the predictions of fit 0.
+    shares_hessian = False
+
+    def __init__(self, problem: Regression, folds: Indices) -> None:
+        """`folds` has a number for each sample; 0 is for those that no fit leaves out."""
+        self.problem, self.folds, self.count = problem, folds, int(folds.max()) + 1
+        self.weights = np.ones(len(folds)) if problem.weights is None else problem.weights
+        self.held = [np.flatnonzero(folds == fit) for fit in range(self.count)]
+
+    @cached_property
+    def design(self) -> Design:
+        design = self.problem.design
+        return ColumnDesign(design.X, design.has_intercept, design.outputs) if self.count > 1 else design
+
+    @cached_property
+    def shares(self) -> Array:
+        """Fits × samples. Each row sums to 1."""
+        shares: Array = np.tile(self.weights, (self.count, 1))
+        shares[self.folds, np.arange(len(self.folds))] = 0.0
+        shares[0] = self.weights
+        shares /= shares.sum(axis=1, keepdims=True)
+        return shares
+
+    def _means_and_squares(self) -> tuple[Array, Array]:
+        X = self.problem.design.X
+        return self.shares @ X, self.shares @ X**2
+
+    @cached_property
+    def factors(self) -> Array | None:
+        """Fits × features: what turns the problem's standardised columns into those of a fit."""
+        if self.problem.scaling is None or self.count == 1:
+            return None
+        means, squares = self._means_and_squares()
+        variances = squares - means**2
+        # A constant column is scaled as `standardised` does it. With an intercept it plays no part.
+        constants = np.where((squares == 0.0) | self.problem.design.has_intercept, 1.0, squares)
+        factors: Array = np.where(variances > _CONSTANT * squares, variances, constants) ** -0.5
+        factors[0] = 1.0
+        return factors
+
+    def _factors_of(self, fit: int) -> Array | None:
+        return None if self.factors is None else self.factors[fit]
+
+    def _rescaled(self, fits: list[int], rows: Array) -> Array:
+        """Coefficients for the problem's own columns, or slopes for those of the fits."""
+        if self.factors is not None:
+            design, rows = self.problem.design, rows.copy()
+            rows[:, : design.coefficients] *= np.repeat(self.factors[fits], design.outputs, axis=1)
+        return rows
+
+    def evaluate(self, fits: list[int], points: Array) -> list[Evaluation]:
+        design, loss, y = self.design, self.problem.loss, self.problem.y
+        predictions = design.forward_all(self._rescaled(fits, points))
+        slopes = [(loss.slopes(u, y).T * self.shares[k]).T for k, u in zip(fits, predictions, strict=True)]
+        gradients, evaluations = self._rescaled(fits, design.adjoint_all(slopes)), []
+        for fit, u, gradient in zip(fits, predictions, gradients, strict=True):
+            values, weights = loss.values(u, y), self.weights[self.held[fit]]
+            held_out = values[self.held[fit]] @ weights / weights.sum() if fit else np.nan
+            evaluations.append(Evaluation(float(values @ self.shares[fit]), gradient, float(held_out), u))
+        return evaluations
+
+    def hessian(self, fit: int, asked: HessianRequest) -> FitHessian:
+        assert asked.predictions is not None
+        curvatures = self.problem.loss.damped_curvatures(asked.predictions, self.problem.y, asked.damping)
+        # The multinomial's Hessian divides by a sample's weight.
+        shares = self.shares[fit] if self.design.outputs == 1 else np.maximum(self.shares[fit], 1e-100)
+        weights = (curvatures.T * shares).T
+        return self.design.hessian(asked.entries, weights, asked.ridge, asked.use, self._factors_of(fit))
+
+
+class MomentBatch(Batch):
+    """Least squares on few features. One pass gives the moments of each fold, and they serve for all else."""
+
+    @cached_property
+    def _moments(self) -> tuple[list[Moments], list[Moments]]:
+        """Of the samples that each fit fits, and of those that it leaves out."""
+        X, y = self.problem.design.X, self.problem.y
+        parts = [Moments.of(X, y, self.weights * (self.folds == fit)) for fit in range(self.count)]
+        fitted = [[part for k, part in enumerate(parts) if k != fit or not fit] for fit in range(len(parts))]
+        return [Moments.pooled(own) for own in fitted], parts
+
+    @cached_property
+    def design(self) -> Design:
+        return self.problem.design
+
+    def _means_and_squares(self) -> tuple[Array, Array]:
+        means = np.array([moments.means[:-1] for moments in self._moments[0]])
+        return means, means**2 + [moments.covariance.diagonal()[:-1] for moments in self._moments[0]]
+
+    def evaluate(self, fits: list[int], points: Array) -> list[Evaluation]:
+        (fitted, held), features, evaluations = self._moments, self.design.features, []
+        for fit, z in zip(fits, self._rescaled(fits, points), strict=True):
+            intercept = z[-1] if self.design.has_intercept else 0.0
+            value, gradient = fitted[fit].squared_error(z[:features], intercept)
+            held_out = held[fit].squared_error(z[:features], intercept)[0] if fit else np.nan
+            evaluations.append(
+                Evaluation(value, self._rescaled([fit], gradient[None, : len(z)])[0], held_out, None)
+            )
+        return evaluations
+
+    def hessian(self, fit: int, asked: HessianRequest) -> FitHessian:
+        moments = self._moments[0][fit]._replace(total=1.0)
+        return moments.gram(asked.entries, self._factors_of(fit), self.design.has_intercept, asked.ridge)
+
+
+class TallBatch(Batch):
+    """With many samples a feature, the fits' Hessians are so alike that one serves all rough models."""
+
+    shares_hessian = True
+    _latest: tuple[Array, float, Moments] | None = None
+
+    def hessian(self, fit: int, asked: HessianRequest) -> FitHessian:
+        if asked.use is not Use.ROUGH_STEP:
+            return super().hessian(fit, asked)
+        problem, predictions, damping = self.problem, asked.predictions, asked.damping
+        assert predictions is not None
+        if self._latest is None or self._latest[0] is not predictions or self._latest[1] != damping:
+            weights = problem.loss.damped_curvatures(predictions, problem.y, damping) * self.shares[0]
+            gram, total = gram_of(problem.design.X, weights, centred=True, ridge=0.0), float(weights.sum())
+            self._latest = predictions, damping, Moments(total, gram.intercepts.means[0], gram.matrix / total)
+        moments = self._latest[2]
+        return moments.gram(asked.entries, self._factors_of(fit), self.design.has_intercept, asked.ridge)
+
+
+def batch_of(problem: Regression, folds: Indices) -> Batch:
+    X, count = problem.design.X, int(folds.max()) + 1
+    samples, features = X.shape
+    if is_sparse(X) or features >= samples or X.size * features > _MOST_WORK:
+        return Batch(problem, folds)
+    if problem.loss.is_quadratic and count <= _MOST_FITS and count * features**2 <= _MOST_KEPT:
+        return MomentBatch(problem, folds)
+    is_tall = samples >= _TALL * features and X.size >= _LARGE and problem.design.outputs == 1
+    return (TallBatch if is_tall and count > 1 else Batch)(problem, folds)
