@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # Without cached bytecode, every process that the tests start would compile numpy again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench schemas clean
+.PHONY: demo test test-long lint bench schemas clean
 
 demo: $(VENV)/has-base
 	$(BIN)/ncfista solve sample_problems/qp_simplex.yaml --force
@@ -16,6 +16,9 @@ demo: $(VENV)/has-base
 # One BLAS thread each, since the tests run side by side.
 test: $(VENV)/has-test
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+
+test-long: $(VENV)/has-test
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --models 2000 tests/problems/regression/test_against_cvxpy.py
 
 lint: $(VENV)/has-test
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""A shelf on each Dask worker, as an actor.
+"""A cache on each Dask worker, as an actor.
 
 A task for each product would pass through the scheduler, which takes longer than most products do. Dask
 removes the actors, and with them the data, when their client goes.
@@ -15,8 +15,8 @@ from typing import Any
 
 from ncfista_cli.cluster import allocator
 from ncfista_cli.cluster.connection import dask_api
+from ncfista_cli.cluster.piece_cache import Greeting, PieceCache
 from ncfista_cli.cluster.pool import Link
-from ncfista_cli.cluster.shelf import Greeting, Shelf
 from ncfista_cli.errors import ClusterError, InputError
 from ncfista_cli.runs.threads import job_cpus
 from ncfista_cli.version import __version__
@@ -26,7 +26,7 @@ _POLL_SECONDS, _SCHEDULER_SECONDS, _REMINDER_SECONDS = 1.0, 60.0, 60.0
 PATIENCE, SHORT_PATIENCE = 60.0, 15.0
 
 
-class WorkerShelf(Shelf):
+class WorkerCache(PieceCache):
     def __init__(self, threads: int | None) -> None:
         worker = dask_api.get_worker()
         limit = worker.memory_manager.memory_limit or None
@@ -88,13 +88,13 @@ class Actors(Link):
         self._coming: dict[str, Any] = {}
         self._turns: dict[str, int] = {}
         self._has_lost = False
-        self._survey_due = self._reminder_due = self._last_arrival = 0.0
+        self._poll_due = self._reminder_due = self._last_arrival = 0.0
 
     def gather(self) -> None:
         """Wait for the workers that are there or about to be, so that the rows are divided among them all."""
         since = time.monotonic()
         while True:
-            self._survey()
+            self._poll_workers()
             now, expected = time.monotonic(), self.supply.workers if self.supply else 1
             if not self._coming and len(self._members) >= expected:
                 return
@@ -104,8 +104,8 @@ class Actors(Link):
                 return
 
     def rooms(self) -> dict[str, float]:
-        if time.monotonic() > self._survey_due:
-            self._survey()
+        if time.monotonic() > self._poll_due:
+            self._poll_workers()
         return {name: member.room for name, member in self._members.items()}
 
     def ask(self, messages: dict[str, bytes]) -> dict[str, bytes]:
@@ -125,7 +125,7 @@ class Actors(Link):
             self.note(f"waiting for {'more workers' if self._members else 'a worker'} to join the scheduler")
         self.stop(True)
         time.sleep(0.05)
-        self._survey_due = 0.0
+        self._poll_due = 0.0
         return True
 
     def _addresses(self) -> set[str]:
@@ -141,7 +141,7 @@ class Actors(Link):
         del members[name]
         self._has_lost = True
 
-    def _survey(self) -> None:
+    def _poll_workers(self) -> None:
         if self.supply is not None:
             self.supply.upkeep()
         present = self._addresses()
@@ -149,13 +149,13 @@ class Actors(Link):
             self._drop(name, self._members)
         self._coming = {address: future for address, future in self._coming.items() if address in present}
         for address in sorted(present - self._coming.keys() - {m.address for m in self._members.values()}):
-            key = f"ncfista-shelf-{secrets.token_hex(8)}"
+            key = f"ncfista-cache-{secrets.token_hex(8)}"
             self._coming[address] = self.client.submit(
-                WorkerShelf, self.threads, actor=True, workers=[address], key=key
+                WorkerCache, self.threads, actor=True, workers=[address], key=key
             )
         for address in [address for address, future in self._coming.items() if future.done()]:
             self._admit(address, self._coming.pop(address))
-        self._survey_due = time.monotonic() + _POLL_SECONDS
+        self._poll_due = time.monotonic() + _POLL_SECONDS
 
     def _admit(self, address: str, future: Any) -> None:
         try:

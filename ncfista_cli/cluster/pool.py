@@ -11,8 +11,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from ncfista_cli.cluster.piece_cache import Definition, Failure, PieceValues, RecipeKey, Request
 from ncfista_cli.cluster.placement import placed
-from ncfista_cli.cluster.shelf import Definition, Failure, Made, Own, Request
 from ncfista_cli.data.memory import NotEnoughMemory, format_bytes
 from ncfista_cli.errors import ClusterError, InputError
 from ncfista_cli.linalg.spread import ByPiece, Division, Recipe, Workers, added
@@ -23,15 +23,15 @@ _MOST_LOSSES_IN_A_ROW = 4
 
 
 class Link(ABC):
-    """The way to the shelves. A shelf's name is never used again once it is lost."""
+    """The way to the caches. A cache's name is never used again once it is lost."""
 
     @abstractmethod
     def rooms(self) -> dict[str, float]:
-        """The bytes of data that each shelf can take."""
+        """The bytes of data that each cache can take."""
 
     @abstractmethod
     def ask(self, messages: dict[str, bytes]) -> dict[str, bytes]:
-        """The answers of the shelves that are still there."""
+        """The answers of the caches that are still there."""
 
     @abstractmethod
     def wait_for_more(self, needed: float, since: float) -> bool:
@@ -40,7 +40,7 @@ class Link(ABC):
 
 @dataclass
 class _Knowledge:
-    """The recipes that a shelf has been sent, and those of them that cover all its present pieces."""
+    """The recipes that a cache has been sent, and those of them that cover all its present pieces."""
 
     sent: set[int] = field(default_factory=set)
     complete: set[int] = field(default_factory=set)
@@ -72,17 +72,17 @@ class Pool(Workers):
             for piece, owner in enumerate(self._settled(recipe.division)):
                 held[owner].add(piece)
             messages = {
-                shelf: self._request(shelf, recipe, sorted(pieces & waiting), pieces)
-                for shelf, pieces in held.items()
+                cache: self._request(cache, recipe, sorted(pieces & waiting), pieces)
+                for cache, pieces in held.items()
                 if pieces & waiting
             }
             answers = self.link.ask(messages)
             self.traffic["rounds"] += 1
             self.traffic["bytes_sent"] += sum(map(len, messages.values()))
             self.traffic["bytes_received"] += sum(map(len, answers.values()))
-            for shelf in filter(answers.__contains__, messages):
-                parts.append(_opened(answers.pop(shelf)))
-                waiting -= held[shelf]
+            for cache in filter(answers.__contains__, messages):
+                parts.append(_opened(answers.pop(cache)))
+                waiting -= held[cache]
             if not waiting:
                 return functools.reduce(added, parts)
         raise ClusterError(
@@ -107,8 +107,8 @@ class Pool(Workers):
             needed = division.n_bytes + sum(other.n_bytes for other in self._owners if other is not division)
             if not self.link.wait_for_more(needed, since):
                 raise _shortage(division.name, needed, rooms, self.traffic["lost_workers"])
-        for shelf in {new for old, new in zip(before, owners, strict=True) if new and new != old}:
-            self._knowledge[shelf].complete.clear()
+        for cache in {new for old, new in zip(before, owners, strict=True) if new and new != old}:
+            self._knowledge[cache].complete.clear()
         self._owners[division], self._bases[division] = owners, (dict(rooms), division.n_bytes)
         return owners
 
@@ -119,10 +119,10 @@ class Pool(Workers):
                 if owner in left:
                     left[owner] -= other.n_bytes / other.count
         size = max(division.n_bytes / division.count, 1.0)
-        return {shelf: max(0, int(room / size)) for shelf, room in left.items()}
+        return {cache: max(0, int(room / size)) for cache, room in left.items()}
 
-    def _request(self, shelf: str, task: Recipe, pieces: list[int], held: set[int]) -> bytes:
-        knowledge, definitions = self._knowledge[shelf], dict[int, Definition]()
+    def _request(self, cache: str, task: Recipe, pieces: list[int], held: set[int]) -> bytes:
+        knowledge, definitions = self._knowledge[cache], dict[int, Definition]()
         released = [key for key in knowledge.sent if key not in self._recipes]
         defined = self._defined(task, held, knowledge.complete, definitions)
         for keys in (knowledge.sent, knowledge.complete):
@@ -133,15 +133,15 @@ class Pool(Workers):
     def _defined(
         self, recipe: Recipe, held: set[int], known: set[int], new: dict[int, Definition]
     ) -> Definition:
-        """For a shelf that holds these pieces. The recipes that it needs and lacks go into `new`."""
+        """For a cache that holds these pieces. The recipes that it needs and lacks go into `new`."""
         arguments = []
         for value in recipe.arguments:
             if isinstance(value, Recipe):
                 if value.key not in known and value.key not in new:
                     self._recipes[value.key], new[value.key] = value, self._defined(value, held, known, new)
-                value = Made(value.key)
+                value = RecipeKey(value.key)
             elif isinstance(value, ByPiece):
-                value = Own({piece: value.values[piece] for piece in held})
+                value = PieceValues({piece: value.values[piece] for piece in held})
             arguments.append(value)
         return Definition(recipe.division.key, recipe.function, tuple(arguments), recipe.keep)
 

@@ -7,8 +7,8 @@ from dask.utils import parse_bytes
 
 from ncfista_cli.cluster.actors import Actors, Supply
 from ncfista_cli.cluster.connection import connected, heartbeat
+from ncfista_cli.cluster.piece_cache import DATA_SHARE
 from ncfista_cli.cluster.pool import Pool
-from ncfista_cli.cluster.shelf import DATA_SHARE
 from ncfista_cli.specs.cluster import ClusterSpec
 
 

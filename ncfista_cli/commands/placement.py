@@ -51,7 +51,9 @@ class Placement:
                 f"{path}: only regression, nmf and matrix_completion can be spread over workers; "
                 f"leave out {option}"
             )
-        require_extra("cluster", option, "distributed", *["dask_jobqueue"] * (not isinstance(where, str)))
+        require_extra(
+            "cluster", option, "distributed", *([] if isinstance(where, str) else ["dask_jobqueue"])
+        )
         if not (isinstance(where, str) or self.allow_commands):
             where.refuse_commands(path)
         self.precheck()

@@ -23,7 +23,7 @@ def _check_request(run: "StoredRun", given: list[str]) -> None:
         able = [name for name in PROBLEMS if PROBLEMS[name].fitted_class.predicts]
         raise InputError(f"{holds}; only {', '.join(able[:-1])} and {able[-1]} make predictions")
     if len(given) != 1 or given[0] not in fitting:
-        choice = "either " * (len(fitting) > 1) + " or ".join(f"--{option}" for option in fitting)
+        choice = ("either " if len(fitting) > 1 else "") + " or ".join(f"--{option}" for option in fitting)
         raise InputError(f"{holds}; give {choice}, alone")
 
 

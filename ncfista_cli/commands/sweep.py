@@ -117,11 +117,11 @@ def sweep(
     backend = _backend(scheduler, cluster, jobs)
     display = partial(shown, metric=criterion.metric if criterion else None, quiet=quiet)
     ending = run_sweep(all_jobs, share, backend, criterion, display)
-    varied = (
-        ["problem"] * (len({run.path for run in plan.runs}) > 1)
-        + [*plan.spec.grid]
-        + [SEED_KEY] * bool(seeds)
-    )
+    varied = list(plan.spec.grid)
+    if len({run.path for run in plan.runs}) > 1:
+        varied.insert(0, "problem")
+    if seeds:
+        varied.append(SEED_KEY)
     show(*report_lines(*ending.summary, varied, directory))
     if ending.exit_code > 128:
         tell("interrupted; the same command resumes the sweep")

@@ -81,8 +81,8 @@ class Oracle:
         f_y, f_u = self.f(y), self.f(u)
         if not math.isfinite(f_y):
             return math.nan
-        gap = f_y - f_u - self.grad(u).dot(d)
-        if abs(gap) > ROUNDING_LEVEL * max(abs(f_y), abs(f_u)) and squared_length > EPS * u.dot(u):
-            return 2.0 * gap / squared_length
-        # The gap is lost in the rounding of f. Gradients lose only half as many digits.
+        excess = f_y - f_u - self.grad(u).dot(d)
+        if abs(excess) > ROUNDING_LEVEL * max(abs(f_y), abs(f_u)) and squared_length > EPS * u.dot(u):
+            return 2.0 * excess / squared_length
+        # The excess is lost in the rounding of f. Gradients lose only half as many digits.
         return (self.grad(y) - self.grad(u)).dot(d) / squared_length

@@ -55,29 +55,29 @@ class Imbalance:
     """The residual by entry, with the size of the subgradient of h in it."""
 
     entries: Array
-    pull: Array | float
+    subgradient: Array | float
     # The share of the typical size that every entry gets, since others' errors reach it.
     shared: float
 
     @classmethod
     def by_entry(cls, least: Array, gradient: Array, spreads_rounding: bool) -> Self:
-        pull = np.abs(least - gradient)
+        subgradient = np.abs(least - gradient)
         if spreads_rounding:
-            return cls(least, _root_mean_square(pull), 0.1 * ROUNDING_FLOOR)
-        return cls(least, pull, 0.0)
+            return cls(least, _root_mean_square(subgradient), 0.1 * ROUNDING_FLOOR)
+        return cls(least, subgradient, 0.0)
 
     @classmethod
     def in_all(cls, residual: float, gradient: Array) -> Self:
         """Where h tells only the length of the residual, any entry may hold it."""
         root = math.sqrt(gradient.size)
-        pull = max(norm(gradient) - residual, 0.0) / root
-        return cls(np.broadcast_to(residual / root, gradient.shape), pull, DATA_FLOOR)
+        subgradient = max(norm(gradient) - residual, 0.0) / root
+        return cls(np.broadcast_to(residual / root, gradient.shape), subgradient, DATA_FLOOR)
 
     def ratios(self, sizes: Array | float) -> Array:
         """Each between 0 and 1."""
         entries = np.abs(self.entries)
-        # The pull is a floor and no term: a large one may be a constant that a constraint absorbs.
-        total = np.broadcast_to(sizes + 10.0 * DATA_FLOOR * self.pull, entries.shape)
+        # The subgradient is a floor and no term: a large one may be a constant that a constraint absorbs.
+        total = np.broadcast_to(sizes + 10.0 * DATA_FLOOR * self.subgradient, entries.shape)
         if self.shared:
             total = total + self.shared * _root_mean_square(total)
         ratios: Array = np.divide(entries, total + entries, out=np.zeros_like(entries), where=entries != 0.0)

@@ -69,7 +69,7 @@ class Dense(Vector):
     image: Array | None = None
     # Eigenvectors of a nearby matrix, to warm-start the next prox.
     basis: Array | None = None
-    # (w, t) with z = prox_t(w): the witness that (w − z)/t lies in ∂h(z).
+    # (w, t) with z = prox_t(w): which proves that (w − z)/t lies in ∂h(z).
     source: tuple[Array, float] | None = None
 
     def mixed(self, a: float, b: float, other: "Dense") -> "Dense":

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 
 from ncfista_cli.display.text import number, tell
-from ncfista_cli.sweeps.job import Pulse
+from ncfista_cli.sweeps.job import Heartbeat
 from ncfista_cli.sweeps.names import short_labels
 from ncfista_cli.sweeps.receipt import FAILED, PENDING, Receipt
 
@@ -25,7 +25,7 @@ class Board:
         self.labels = dict(zip(names, short_labels(names), strict=True))
         self.metric, self.quiet = metric, quiet
         self.counts = collections.Counter(receipt.status for receipt in done.values())
-        self.active: dict[str, Pulse | None] = {}
+        self.active: dict[str, Heartbeat | None] = {}
         self.recent: collections.deque[tuple[str, Receipt]] = collections.deque(maxlen=8)
         self.began = time.monotonic()
         self.write: Callable[[str], None] = tell
@@ -37,8 +37,8 @@ class Board:
         if not self.quiet or message.startswith("warning:"):
             self.write(message)
 
-    def running(self, name: str, pulse: Pulse | None) -> None:
-        self.active[name] = pulse
+    def running(self, name: str, heartbeat: Heartbeat | None) -> None:
+        self.active[name] = heartbeat
         if self.has_lines and time.monotonic() > self._heartbeat:
             self._heartbeat = time.monotonic() + _HEARTBEAT_SECONDS
             for each, at in self.active.items():

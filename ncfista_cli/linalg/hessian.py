@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
@@ -18,8 +17,6 @@ _JITTER = 1e-13
 INVERSE_JITTER = 1e3 * _JITTER
 # A factorisation of this order takes about a second. Beyond it, conjugate gradients take over.
 LARGEST_FACTORISED = 2500
-# The share of its residual that conjugate gradients leave in a solve which is only one step of many.
-_INEXACT = 0.1
 
 
 class Hessian(ABC):
@@ -50,21 +47,6 @@ class Hessian(ABC):
                 break
         on_face: Array = solution[face]
         return on_face
-
-    def shifted_solver(self, shift: float) -> Callable[[Array], Array]:
-        """For many solves with H + shift·I. By default they are inexact."""
-        inverse = 1.0 / (self.diagonal + shift)
-
-        def solve(side: Array) -> Array:
-            solution, accuracy = np.zeros_like(side), _INEXACT * math.sqrt(side * inverse @ side)
-            steps = conjugate_gradients(lambda d: self.times(d) + shift * d, side, inverse)
-            for step in islice(steps, self.most_cg_steps):
-                solution += step.move
-                if step.remainder <= accuracy:
-                    break
-            return solution
-
-        return solve
 
     def newton_price(self, face_size: int) -> float:
         """What `newton` costs, in products."""
@@ -133,15 +115,6 @@ class Stored(Hessian):
             lowered.flat[:: len(face) + 1] -= concavities
             block = lowered if is_positive_definite(lowered) else block
         return np.linalg.solve(block, descent)
-
-    def shifted_solver(self, shift: float) -> Callable[[Array], Array]:
-        if (block := self.block(np.arange(len(self.diagonal)))) is None:
-            return super().shifted_solver(shift)
-        block.flat[:: len(block) + 1] += shift
-        # Pivoting would otherwise go by the units of the columns.
-        scales = block.diagonal() ** -0.5
-        inverse = np.linalg.inv(block * scales * scales[:, None])
-        return lambda side: scales * (inverse @ (scales * side))
 
     def newton_price(self, face_size: int) -> float:
         direct = self._direct_price(face_size)

@@ -13,7 +13,7 @@ Cutoff = Callable[[Array], float]
 _ACCURACY = 1e-13
 _MOST_NEWTON_STEPS = 6
 _MOST_CG_STEPS = 40
-# A pair this close to the cutoff, relative to the spread of the rest, needs the preconditioner.
+# A pair this close to the cutoff, relative to how far that is above the rest, needs the preconditioner.
 _CLOSE = 0.15
 
 
@@ -38,15 +38,15 @@ def refined(matrix: Array, cutoff: Cutoff, guess: Array) -> Ritz | None:
         return None
     values, vectors, residuals = values[kept], vectors[:, kept], residuals[:, kept]
     # level·I − matrix + (rank r) ≻ 0 leaves at most r eigenvalues above the level, whatever the r vectors.
-    spread = abs(level - (np.trace(matrix) - values.sum()) / (len(matrix) - len(values)))
-    rest = (vectors * (2.0 * (values - level) + 4.0 * spread)) @ vectors.T
+    distance = abs(level - (np.trace(matrix) - values.sum()) / (len(matrix) - len(values)))
+    rest = (vectors * (2.0 * (values - level) + 4.0 * distance)) @ vectors.T
     rest -= matrix
     rest.flat[:: len(matrix) + 1] += level
     try:
         factor = np.linalg.cholesky(rest)
     except np.linalg.LinAlgError:
         return None
-    target = _ACCURACY * max(np.abs(values).max(), spread)
+    target = _ACCURACY * max(np.abs(values).max(), distance)
     for _ in range(_MOST_NEWTON_STEPS):
         lengths = np.linalg.norm(residuals, axis=0)
         if not values[-1] > level:
@@ -54,9 +54,9 @@ def refined(matrix: Array, cutoff: Cutoff, guess: Array) -> Ritz | None:
         if lengths.max() <= target:
             return Ritz(values, vectors, lengths)
         # Newton's own error is cubic, so solving its equation more closely than that is wasted.
-        angle = lengths.max() / (values[-1] - level + 0.03 * spread)
+        angle = lengths.max() / (values[-1] - level + 0.03 * distance)
         wanted = max(0.3 * target, lengths.max() * min(angle**2, 1e-2))
-        is_close = values - level < _CLOSE * spread
+        is_close = values - level < _CLOSE * distance
         correction = _correction(matrix, factor, is_close, values, vectors, residuals, wanted)
         values, vectors, residuals = rayleigh_ritz(matrix, vectors + correction)
     return None

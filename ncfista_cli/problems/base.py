@@ -157,7 +157,7 @@ class ArrayProblem(PosedProblem[Dense]):
         nearer = (Dense(share * z.z) for share in (1.0, 0.1, 1e-2, 1e-4, 1e-7, 1e-12, 1e-20))
         if not all(self.value(point) + self.penalty(point) >= lowest for point in nearer):
             return None
-        # The prox step is the witness that an h without a closed-form residual needs.
+        # The prox step is the proof of a subgradient that an h without a closed-form residual needs.
         origin = self.prox(Dense(0.0 - self.gradient(zero).z), 1.0)
         return None if origin.z.any() else origin
 
@@ -209,7 +209,7 @@ class ArrayProblem(PosedProblem[Dense]):
         )
 
     def _guarded_v(self, solution: Solution, z: Array, gradient: Array) -> float:
-        """‖∇f(z) + (w − z)/t‖ for the stored witness z = prox_t(w), plus what rounding may hide."""
+        """‖∇f(z) + (w − z)/t‖ for the stored prox step z = prox_t(w), plus what rounding may hide."""
         if "prox_input" not in solution:
             return math.inf
         w, step = stored_array(solution, "prox_input", self.shape), float(solution["prox_step"])

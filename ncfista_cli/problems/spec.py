@@ -35,7 +35,7 @@ class Evidence(IntEnum):
     NONE = 0
     VALUES = 1
     SHAPES = 2
-    GAPS = 3
+    MISSING_VALUES = 3
     NAMES = 4
 
 
@@ -120,7 +120,9 @@ class ConstrainableSpec(ProblemSpec):
         # A plugin may have given this key a meaning of its own.
         parts = self.constraints if isinstance(self.constraints, list) else []
         return [
-            read_block(part, inputs, "problem.constraints" + f".{index}" * (len(parts) > 1))
+            read_block(
+                part, inputs, f"problem.constraints.{index}" if len(parts) > 1 else "problem.constraints"
+            )
             for index, part in enumerate(parts)
             if isinstance(part, ConstraintSpec)
         ]

@@ -68,24 +68,24 @@ class SecondOrderCone(Coupled):
     """The set ‖z[1:]‖₂ ≤ z[0]."""
 
     def _prox(self, w: Array, step: float) -> Array:
-        height, spread = float(w[0]), norm(w[1:])
-        if spread <= height:
+        height, radius = float(w[0]), norm(w[1:])
+        if radius <= height:
             return w.copy()
-        if spread <= -height:
+        if radius <= -height:
             return np.zeros(w.size)
-        level = 0.5 * (height + spread)
-        y = w * (level / spread)
+        level = 0.5 * (height + radius)
+        y = w * (level / radius)
         y[0] = level
         return y
 
     def _least_norm(self, z: Array, gradient: Array) -> Array:
-        spread = norm(z[1:])
-        if spread < z[0] * (1 - rounding_level(z.size)):
+        radius = norm(z[1:])
+        if radius < z[0] * (1 - rounding_level(z.size)):
             return gradient.copy()
-        if spread == 0:
+        if radius == 0:
             # At the apex the tangent cone is the cone itself.
             return -self._prox(-gradient, 1.0)
-        normal = z / spread
+        normal = z / radius
         normal[0] = -1.0
         return least_norm_on_boundary(gradient, normal / norm(normal))
 

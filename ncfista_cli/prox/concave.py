@@ -89,8 +89,8 @@ class Scad(ConcavePenalty):
 
     def value(self, t: Array) -> Array:
         capped = np.minimum(t, self.gamma * self.weight)
-        bend: Array = np.maximum(capped - self.weight, 0.0) ** 2
-        return self.weight * capped - 0.5 * self.concavity * bend
+        beyond_squared: Array = np.maximum(capped - self.weight, 0.0) ** 2
+        return self.weight * capped - 0.5 * self.concavity * beyond_squared
 
     def derivative(self, t: Array) -> Array:
         slope: Array = np.minimum(np.maximum(self.gamma * self.weight - t, 0.0) * self.concavity, self.weight)

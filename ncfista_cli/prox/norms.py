@@ -87,14 +87,14 @@ class SortedL1(Coupled):
     def _least_norm(self, z: Array, gradient: Array) -> Array:
         # Entries of equal magnitude may share their weights in any order, and zeros with any sign.
         signs = np.where(z == 0, np.sign(gradient), -np.sign(z))
-        pull = signs * gradient
-        order = np.lexsort((-pull, -np.abs(z)))
+        descent = signs * gradient
+        order = np.lexsort((-descent, -np.abs(z)))
         magnitudes = np.abs(z[order])
-        least = pull[order] - self._weight.flat
+        least = descent[order] - self._weight.flat
         for run in runs_of_ties(magnitudes):
             least[run] = _decreasing_fit(least[run])
-        pull[order] = np.where(magnitudes == 0, np.maximum(least, 0.0), least)
-        signed: Array = signs * pull
+        descent[order] = np.where(magnitudes == 0, np.maximum(least, 0.0), least)
+        signed: Array = signs * descent
         return signed
 
     def check_shape(self, shape: tuple[int, ...]) -> None:

@@ -179,15 +179,15 @@ class L1Box(Separable):
 def entrywise_form(h: Regularizer, size: int) -> Entrywise | None:
     """h on a vector, if it is exactly one of the classes here. A subclass may be another function."""
 
-    def spread(parameter: PerEntry) -> Array:
+    def by_entry(parameter: PerEntry) -> Array:
         return np.full(size, parameter.flat)
 
     if type(h) is ElasticNet:
-        return Entrywise(spread(h._l1._weight), h._ridge)
+        return Entrywise(by_entry(h._l1._weight), h._ridge)
     if type(h) is L1Box:
-        return Entrywise(spread(h._l1._weight), bounds=(spread(h._box._lower), spread(h._box._upper)))
+        return Entrywise(by_entry(h._l1._weight), bounds=(by_entry(h._box._lower), by_entry(h._box._upper)))
     if type(h) is L1:
-        return Entrywise(spread(h._weight))
+        return Entrywise(by_entry(h._weight))
     if type(h) is Box or type(h) is NonNegative:
-        return Entrywise(np.zeros(size), bounds=(spread(h._lower), spread(h._upper)))
+        return Entrywise(np.zeros(size), bounds=(by_entry(h._lower), by_entry(h._upper)))
     return Entrywise(np.zeros(size)) if type(h) is Zero else None

@@ -18,12 +18,12 @@ def _settled_error(problem: PosedProblem[Any], z: Dense, d: Dense) -> float:
     """The relative error of ⟨∇f, d⟩, or 0 unless the differences settle clearly on another value."""
     slope, rounding = problem.gradient(z).dot(d), 10.0 * EPS * abs(problem.value(z))
     estimates = np.array([_difference(problem, z, d, float(t)) for t in _STEPS])
-    gaps = np.abs(estimates - slope)
-    doubts = np.abs(np.diff(estimates)) + rounding / _STEPS[1:]
+    errors = np.abs(estimates - slope)
+    uncertainties = np.abs(np.diff(estimates)) + rounding / _STEPS[1:]
     # A difference of exactly zero may only mean that f has lost the digits inside.
-    if not ((gaps[1:] > 100.0 * doubts) & (estimates[1:] != 0.0)).any():
+    if not ((errors[1:] > 100.0 * uncertainties) & (estimates[1:] != 0.0)).any():
         return 0.0
-    return float(np.nanmin(gaps / np.maximum(np.abs(estimates), abs(slope) or 1e-300)))
+    return float(np.nanmin(errors / np.maximum(np.abs(estimates), abs(slope) or 1e-300)))
 
 
 def _error_by_magnitude(problem: PosedProblem[Any], z: Dense, d: Dense) -> float:

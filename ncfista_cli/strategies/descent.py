@@ -1,19 +1,16 @@
 """Preconditioned L-BFGS on a smooth function of an array: the engine of the factored methods."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-
-import numpy as np
 
 from ncfista_cli.arrays import Array, inner
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.methods.shared.quasi_newton import Memory
+from ncfista_cli.strategies.line_search import Noise, Trial, search
 
 Evaluate = Callable[[Array], tuple[float, Array]]
 
-_MOST_TRIALS = 30
 _VALUE_NOISE = 1e-12
 
 
@@ -40,22 +37,18 @@ class Descent:
         slope = -inner(self.gradient, direction)
         if not slope < 0.0:
             return False
-        length, may_grow = 1.0, True
-        for _ in range(_MOST_TRIALS):
+
+        def along(length: float) -> Trial[tuple[Array, float, Array]]:
             x = self.x - length * direction
             value, gradient = evaluate(x)
-            end_slope, change = -inner(gradient, direction), value - self.value
-            if abs(change) <= _VALUE_NOISE * abs(value):
-                # The values agree to rounding, so the slopes must tell how much was gained.
-                change = 0.5 * length * (slope + end_slope)
-            if not change <= 1e-4 * length * slope:
-                best = 0.5 * slope * length / (slope * length - change) if math.isfinite(change) else 0.0
-                length, may_grow = length * float(np.clip(best, 0.01, 0.5)), False
-            elif may_grow and end_slope < 0.95 * slope:
-                length *= 4.0
-            else:
-                self.memory.remember(ascent.scaled(-length), Dense((gradient - self.gradient) * self.scale))
-                self.x, self.value, self.gradient = x, value, gradient
-                self.steps += 1
-                return True
-        return False
+            end_slope = -inner(gradient, direction)
+            return Trial(
+                (x, value, gradient), value - self.value, length * slope, length * end_slope, end_slope
+            )
+
+        if (found := search(along, slope, Noise(_VALUE_NOISE * abs(self.value)))) is None:
+            return False
+        before, (self.x, self.value, self.gradient) = self.gradient, found.trial.point
+        self.memory.remember(ascent.scaled(-found.length), Dense((self.gradient - before) * self.scale))
+        self.steps += 1
+        return True

@@ -104,14 +104,14 @@ class Manifolds(Faces):
 
     def __init__(self, oracle: Oracle, h: Regularizer, shape: tuple[int, ...]) -> None:
         super().__init__(oracle, h)
-        self.shape, self.needs_witness = shape, h.least_norm(np.zeros(shape), np.zeros(shape)) is None
+        self.shape, self.needs_prox_step = shape, h.least_norm(np.zeros(shape), np.zeros(shape)) is None
 
     def moved(self, here: Located, move: Array, step_size: float) -> Dense:
         # z is the prox of z + t·normal for every t. A t as long as the move lets a kink catch an
-        # entry that crosses it, and yet bends a short move on a curved boundary by very little.
+        # entry that crosses it, and yet deflects a short move on a curved boundary by very little.
         normal = here.residual - here.gradient
         step = norm(move) / max(norm(normal), norm(here.residual))
-        if self.needs_witness:
+        if self.needs_prox_step:
             step = max(step, _SHORT_STEP * step_size)
         point = self.oracle.prox(Dense((here.z + move + step * normal).reshape(self.shape)), step)
         assert isinstance(point, Dense)

@@ -104,10 +104,12 @@ class QuasiNewton(Method[State]):
 
         if not slope < 0.0:
             return None
-        # f may be in single precision, or a small difference of large terms.
-        worst = _SINGLE_NOISE * abs(objective) + ROUNDING_LEVEL * state.secants.energy(here.z)
+        # f may be a small difference of large terms, and a user's may be in single precision.
+        worst = ROUNDING_LEVEL * state.secants.energy(here.z)
+        if not oracle.problem.defined_everywhere:
+            worst += _SINGLE_NOISE * abs(objective)
         noise = Noise(ROUNDING_LEVEL * abs(objective), worst)
-        # A step of a guessed length that gains little has probably leapt over a valley, on to a plateau.
+        # A step of a guessed length that gains little has probably jumped over a valley, on to a plateau.
         return search(along, slope, noise, 1e-4 if len(state.secants.steps) else 0.05)
 
     def _accept(self, state: State, trial: Trial[Located], length: float) -> Step:

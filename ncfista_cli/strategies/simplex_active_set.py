@@ -90,12 +90,12 @@ class SimplexActiveSet(Specialised[State]):
         return Step(y, value, residual)
 
     def rules_out_saddle(self, state: State) -> bool:
-        """A step ends with a definite Hessian on the support, so only a zero multiplier leaves doubt."""
+        """A step ends with a definite Hessian on the support, so only a zero multiplier can hide a saddle."""
         gradient = self.oracle.grad(state.z)
         assert isinstance(gradient, Dense)
         inside = state.z.z > 0.0
-        gaps = gradient.z[~inside] - gradient.z[inside].mean()
-        return bool((gaps > 1e-7 * np.abs(gradient.z).max()).all())
+        multipliers = gradient.z[~inside] - gradient.z[inside].mean()
+        return bool((multipliers > 1e-7 * np.abs(gradient.z).max()).all())
 
     def _is_worth_following(self, z: Dense, y: Dense, residual: float) -> bool:
         """Whether to accept a step that did not lower f: it may solve the problem, or leave the centroid."""

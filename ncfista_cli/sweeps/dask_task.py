@@ -15,7 +15,7 @@ from ncfista_cli.data import memory
 from ncfista_cli.data.files import cache
 from ncfista_cli.runs.threads import allocated_cpus, job_cpus
 from ncfista_cli.sweeps.dask_departure import Departure
-from ncfista_cli.sweeps.job import Job, Pulse
+from ncfista_cli.sweeps.job import Heartbeat, Job
 from ncfista_cli.sweeps.receipt import FAILED, Receipt
 
 _departure = Departure()
@@ -75,13 +75,13 @@ def _execute(worker: Any, job: Job, share: int, topic: str, key: str) -> Receipt
         # The BLAS has one limit for the whole process, and a run that ends puts back what it found there.
         threadpool_limits(job.shared.threads or share)
 
-    def link(pulse: Pulse | None) -> bool:
+    def link(heartbeat: Heartbeat | None) -> bool:
         # Dask cancels the tasks of a sweep that was killed, but cannot end their threads.
         is_cancelled = getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled"
         if is_cancelled or _departure.is_due(worker):
             return True
         try:
-            worker.log_event(topic, [key, list(pulse or ())])
+            worker.log_event(topic, [key, list(heartbeat or ())])
             return _ask(worker, "event_is_set", name=topic) is not False
         except (OSError, RuntimeError):
             return True
@@ -90,7 +90,7 @@ def _execute(worker: Any, job: Job, share: int, topic: str, key: str) -> Receipt
 
 
 def work(job: Job, share: int | None, topic: str, key: str) -> Receipt:
-    """Pulses go to `topic`, and the event of that name stops the run."""
+    """Heartbeats go to `topic`, and the event of that name stops the run."""
     worker = dask_api.get_worker()
     with _departure.delayed(worker), _within_memory_limit(worker):
         receipt = _execute(worker, job, share or _share_of(worker), topic, key)

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from ncfista_cli.errors import InputError
 from ncfista_cli.runs.signals import StopSignals
-from ncfista_cli.sweeps.job import Job, Pulse, Watcher
+from ncfista_cli.sweeps.job import Heartbeat, Job, Watcher
 from ncfista_cli.sweeps.receipt import PENDING, Receipt
 from ncfista_cli.sweeps.spec import BestSpec
 from ncfista_cli.sweeps.summary import SUMMARY_NAME, Summary, summary_rows, write_summary
@@ -22,7 +22,7 @@ _GRAVEST_FIRST = (1, 2, 4, 3)
 class Board(Protocol):
     """Where the progress is shown, by the names of the runs."""
 
-    def running(self, name: str, pulse: Pulse | None) -> None: ...
+    def running(self, name: str, heartbeat: Heartbeat | None) -> None: ...
 
     def ended(self, name: str, receipt: Receipt) -> None: ...
 
@@ -49,8 +49,8 @@ class _Invocation:
         self.receipts: dict[str, Receipt] = {}
         self.summary_due = time.monotonic() + _SUMMARY_SECONDS
 
-    def running(self, job: Job, pulse: Pulse | None) -> None:
-        self.board.running(job.run.name, pulse)
+    def running(self, job: Job, heartbeat: Heartbeat | None) -> None:
+        self.board.running(job.run.name, heartbeat)
 
     def ended(self, job: Job, receipt: Receipt) -> None:
         if receipt.status != PENDING:

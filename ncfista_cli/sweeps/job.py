@@ -63,7 +63,7 @@ class Job:
         return self.fail("its worker died each time it ran; if memory ran out, run fewer at once", 1)
 
 
-class Pulse(NamedTuple):
+class Heartbeat(NamedTuple):
     """Where a running solve stands."""
 
     k: float
@@ -73,13 +73,13 @@ class Pulse(NamedTuple):
 
 
 # A worker's line to its sweep. It is called with None until the first iteration, and answers whether to stop.
-Link = Callable[[Pulse | None], bool]
+Link = Callable[[Heartbeat | None], bool]
 
 
 class Watcher(Protocol):
     """The sweep, as seen by whatever runs its jobs."""
 
-    def running(self, job: Job, pulse: Pulse | None) -> None: ...
+    def running(self, job: Job, heartbeat: Heartbeat | None) -> None: ...
 
     def ended(self, job: Job, receipt: Receipt) -> None: ...
 

@@ -18,7 +18,7 @@ from typing import Any
 
 from ncfista_cli.core.processes import STOP_SIGNALS, signals_held
 from ncfista_cli.runs.threads import allocated_cpus, job_cpus
-from ncfista_cli.sweeps.job import Job, Pulse, Watcher
+from ncfista_cli.sweeps.job import Heartbeat, Job, Watcher
 from ncfista_cli.sweeps.receipt import NOT_RUN, Receipt
 
 _MOST_DEATHS = 3
@@ -32,8 +32,8 @@ class _Worker:
 
     current: "_Worker"
 
-    def __init__(self, stop: Any, pulse: Any) -> None:
-        self.stop, self.pulse, self.busy = stop, pulse, threading.Lock()
+    def __init__(self, stop: Any, heartbeat: Any) -> None:
+        self.stop, self.heartbeat, self.busy = stop, heartbeat, threading.Lock()
         _Worker.current = self
         threading.Thread(target=self._follow_parent, daemon=True).start()
         # Between solves a signal is the sweep's business. A solve installs handlers of its own.
@@ -50,9 +50,9 @@ class _Worker:
         self.busy.acquire(timeout=_ORPHAN_SECONDS)  # Time for a checkpoint.
         os._exit(1)
 
-    def link(self, pulse: Pulse | None) -> bool:
-        if pulse:
-            self.pulse[:] = pulse
+    def link(self, heartbeat: Heartbeat | None) -> bool:
+        if heartbeat:
+            self.heartbeat[:] = heartbeat
         return bool(self.stop.value)
 
 
@@ -68,7 +68,7 @@ class _Slot:
 
     def __init__(self, stop: Any) -> None:
         # Shared memory without a lock, which a killed worker could leave held.
-        self.stop, self.numbers = stop, _CONTEXT.RawArray("d", len(Pulse._fields))
+        self.stop, self.numbers = stop, _CONTEXT.RawArray("d", len(Heartbeat._fields))
         self.pool: ProcessPoolExecutor | None = None
 
     def start(self, job: Job, share: int) -> Future[Receipt]:
@@ -82,8 +82,8 @@ class _Slot:
         with signals_held():  # Again, because starting the pool's resource tracker lifts part of the mask.
             return self.pool.submit(_work, job, share)
 
-    def pulse(self) -> Pulse | None:
-        return None if math.isnan(self.numbers[0]) else Pulse(*self.numbers)
+    def heartbeat(self) -> Heartbeat | None:
+        return None if math.isnan(self.numbers[0]) else Heartbeat(*self.numbers)
 
 
 def _run(jobs: Sequence[Job], slots: list[_Slot], stop: Any, watcher: Watcher) -> None:
@@ -98,7 +98,7 @@ def _run(jobs: Sequence[Job], slots: list[_Slot], stop: Any, watcher: Watcher) -
         if not active:
             return
         for slot, job in active.values():
-            watcher.running(job, slot.pulse())
+            watcher.running(job, slot.heartbeat())
         done = wait(active, 0.1, FIRST_COMPLETED).done
         if watcher.should_stop():
             stop.value = True

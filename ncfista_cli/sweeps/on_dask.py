@@ -14,14 +14,14 @@ from ncfista_cli.errors import InputError
 from ncfista_cli.specs.cluster import ClusterSpec
 from ncfista_cli.store.checkpoint import CHECKPOINT_NAME
 from ncfista_cli.sweeps.dask_task import work
-from ncfista_cli.sweeps.job import Job, Pulse, Watcher
+from ncfista_cli.sweeps.job import Heartbeat, Job, Watcher
 from ncfista_cli.sweeps.receipt import FAILED, NOT_RUN, Receipt, Stamps, stamps_of
 
 _CHECKPOINT_SECONDS = 60.0
 _REMINDER_SECONDS = 60.0
-_SURVEY_SECONDS = 5.0
-# A worker is stuck if so many surveys in a row find it paused and idle.
-_STUCK_SURVEYS = 4
+_POLL_SECONDS = 5.0
+# A worker is stuck if so many polls in a row find it paused and idle.
+_STUCK_POLLS = 4
 
 
 def _checkpoint_stamp(job: Job) -> Stamps:
@@ -36,12 +36,12 @@ class _Batch:
         self.client, self.watcher, self.topic = client, watcher, f"ncfista-{secrets.token_hex(8)}"
         self.open: dict[str, tuple[Job, Any]] = {}
         self.started: set[str] = set()
-        # Dask's threads put finished futures and workers' pulses here.
+        # Dask's threads put finished futures and workers' heartbeats here.
         self.news: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.suspects: list[Job] = []
         # By the names of the runs, as they were when each was handed over.
         self.checkpoints: dict[str, Stamps] = {}
-        self.idle_surveys: dict[str, int] = {}
+        self.idle_polls: dict[str, int] = {}
         self.reminder_due = 0.0
 
     def _submit(self, jobs: Sequence[Job]) -> None:
@@ -78,7 +78,7 @@ class _Batch:
                 self._take(item)
         elif item[0] in self.open:
             self.started.add(item[0])
-            self.watcher.running(self.open[item[0]][0], Pulse(*item[1]) if item[1] else None)
+            self.watcher.running(self.open[item[0]][0], Heartbeat(*item[1]) if item[1] else None)
 
     def _wind_down(self) -> None:
         """Drop the runs that wait, and give the others time to write their checkpoints."""
@@ -88,20 +88,18 @@ class _Batch:
         while self.open and time.monotonic() < deadline and self.client.nthreads():
             self._listen()
 
-    def _survey(self) -> None:
+    def _poll_workers(self) -> None:
         """Dask waits for ever, both for a first worker and for one that has paused for lack of memory."""
         workers = self.client.sync(self.client.scheduler.identity)["workers"]
         if not workers and time.monotonic() > self.reminder_due:
             self.reminder_due = time.monotonic() + _REMINDER_SECONDS
             self.watcher.note("waiting for a worker to join the scheduler")
-        self.idle_surveys = {
-            address: self.idle_surveys.get(address, 0) + 1
+        self.idle_polls = {
+            address: self.idle_polls.get(address, 0) + 1
             for address, worker in workers.items()
             if worker["status"] == "paused" and not worker["metrics"].get("task_counts", {}).get("executing")
         }
-        if not (
-            stuck := [address for address, count in self.idle_surveys.items() if count >= _STUCK_SURVEYS]
-        ):
+        if not (stuck := [address for address, count in self.idle_polls.items() if count >= _STUCK_POLLS]):
             return
         if len(stuck) == len(workers):
             raise InputError(
@@ -117,14 +115,14 @@ class _Batch:
         """Returns the jobs that Dask gave up on, because several workers died under them."""
         self.client.subscribe_topic(self.topic, lambda event: self.news.put(event[1]))
         self._submit(jobs)
-        survey_due = time.monotonic() + _SURVEY_SECONDS
+        poll_due = time.monotonic() + _POLL_SECONDS
         while self.open and not self.watcher.should_stop():
             self._listen()
             self.upkeep()
-            if self.open and time.monotonic() > survey_due and self.client.status == "running":
-                survey_due = time.monotonic() + _SURVEY_SECONDS
+            if self.open and time.monotonic() > poll_due and self.client.status == "running":
+                poll_due = time.monotonic() + _POLL_SECONDS
                 with contextlib.suppress(OSError, KeyError):  # The scheduler, or a worker, has just gone.
-                    self._survey()
+                    self._poll_workers()
         if self.open:
             with contextlib.suppress(OSError):
                 self._wind_down()

@@ -20,10 +20,10 @@ from ncfista_cli.runs.output import OutputDirectory
 from ncfista_cli.runs.solve import Outcome, RunOptions, solve_to_directory, threads_for
 from ncfista_cli.runs.stages import Display
 from ncfista_cli.store.lock import DirectoryBusy, exclusive
-from ncfista_cli.sweeps.job import Job, Link, Pulse, plugin_code
+from ncfista_cli.sweeps.job import Heartbeat, Job, Link, plugin_code
 from ncfista_cli.sweeps.receipt import FAILED, NOT_RUN, PENDING, Receipt, Stamps, read_receipt, stamps_of
 
-_PULSE_SECONDS = 0.5
+_HEARTBEAT_SECONDS = 0.5
 # A worker that is leaving, or that of a sweep just killed, may still be writing its checkpoint.
 _BUSY_SECONDS = 40.0
 _FIGURES = ("method", "objective", "residual", "tolerance", "iterations", "restarts")
@@ -84,17 +84,17 @@ def _earlier_ending(job: Job, instance: Instance) -> dict[str, Any] | None:
 
 
 def _display(link: Link) -> Display:
-    due = time.monotonic() + _PULSE_SECONDS
+    due = time.monotonic() + _HEARTBEAT_SECONDS
 
     def beat(progress: Progress | None = None, step: Step | None = None) -> None:
         nonlocal due
         if time.monotonic() >= due:
-            due, pulse = time.monotonic() + _PULSE_SECONDS, None
+            due, heartbeat = time.monotonic() + _HEARTBEAT_SECONDS, None
             if progress is not None and step is not None:
-                pulse = Pulse(
+                heartbeat = Heartbeat(
                     progress.k, float(step.v_norm), float(progress.tolerance), float(step.objective)
                 )
-            if link(pulse):
+            if link(heartbeat):
                 raise Halt(Status.INTERRUPTED, "the sweep or its worker was stopped")
 
     return Display(lambda _: contextlib.nullcontext(beat), lambda _: contextlib.nullcontext(lambda _: beat()))

@@ -1,4 +1,4 @@
-"""Dask's processes, and shelves in this one that stand in for them where a test is about the mathematics."""
+"""Dask's processes, and caches in this one that stand in for them where a test is about the mathematics."""
 
 import contextlib
 import json
@@ -9,8 +9,8 @@ import distributed
 import pytest
 
 from ncfista_cli.cluster import session
+from ncfista_cli.cluster.piece_cache import PieceCache
 from ncfista_cli.cluster.pool import Link, Pool
-from ncfista_cli.cluster.shelf import Shelf
 from tests.support import cli, read_log
 from tests.sweeps.helpers import LOOPBACK, until
 
@@ -40,29 +40,29 @@ def dask_processes(folder, count, *worker_options):
 
 
 class Shelves(Link):
-    """`losses` names the rounds in which a shelf goes; with `replaced`, a fresh one comes for each."""
+    """`losses` names the rounds in which a cache goes; with `replaced`, a fresh one comes for each."""
 
     def __init__(self, count=3, room=1e12, losses=(), replaced=False, remembers=True):
         self.room, self.losses, self.replaced, self.remembers = room, set(losses), replaced, remembers
-        self.shelves, self.made, self.rounds, self.largest_answer = {}, 0, 0, 0
+        self.caches, self.made, self.rounds, self.largest_answer = {}, 0, 0, 0
         for _ in range(count):
             self.add()
 
     def add(self):
-        shelf = self.shelves[f"shelf {self.made}"] = Shelf(None, 1)
-        shelf.ceiling, self.made = shelf.ceiling * self.remembers, self.made + 1
+        cache = self.caches[f"cache {self.made}"] = PieceCache(None, 1)
+        cache.ceiling, self.made = cache.ceiling * self.remembers, self.made + 1
 
     def rooms(self):
-        return dict.fromkeys(self.shelves, self.room)
+        return dict.fromkeys(self.caches, self.room)
 
     def ask(self, messages):
         self.rounds += 1
         if self.rounds in self.losses:
-            del self.shelves[next(iter(messages))]
+            del self.caches[next(iter(messages))]
             if self.replaced:
                 self.add()
         answers = {
-            name: self.shelves[name].answer(own) for name, own in messages.items() if name in self.shelves
+            name: self.caches[name].answer(own) for name, own in messages.items() if name in self.caches
         }
         self.largest_answer = max(self.largest_answer, sum(map(len, answers.values())))
         return answers
@@ -71,19 +71,19 @@ class Shelves(Link):
         return False
 
 
-def spread_cli(*arguments, shelves=None):
-    link = shelves or Shelves()
+def spread_cli(*arguments, caches=None):
+    link = caches or Shelves()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(session, "pool_at", lambda _, __, note, stop: contextlib.nullcontext(Pool(link, note)))
         return cli(*arguments, "--scheduler", "here")
 
 
-def solved_both_ways(path, *flags, shelves=None):
+def solved_both_ways(path, *flags, caches=None):
     """The logs of a local and of a spread solve, each of which the other way has verified."""
     local, spread = path.parent / "local", path.parent / "spread"
     done = cli("solve", path, "-o", local, "-q", *flags)
     assert done.code == 0, done.err
-    done = spread_cli("solve", path, "-o", spread, "-q", *flags, shelves=shelves)
+    done = spread_cli("solve", path, "-o", spread, "-q", *flags, caches=caches)
     assert done.code == 0, done.err
     for done in (cli("verify", path, spread), spread_cli("verify", path, local)):
         assert (done.code, "another" in done.err) == (0, False), done

@@ -22,9 +22,9 @@ def numbers(parts):
     return (np.array([float(part)]) for part in parts)
 
 
-def six_pieces(shelves, n_bytes=6.0):
+def six_pieces(caches, n_bytes=6.0):
     READ.clear()
-    return Spread.read(Division(Pool(shelves, print), 6, n_bytes, "the data"), numbers, range(6))
+    return Spread.read(Division(Pool(caches, print), 6, n_bytes, "the data"), numbers, range(6))
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
@@ -49,26 +49,26 @@ def test_only_a_lost_workers_pieces_are_read_again():
 
 
 def test_a_late_worker_gets_its_share():
-    data = six_pieces(shelves := Shelves(2))
+    data = six_pieces(caches := Shelves(2))
     totals(np.sum, data)
-    shelves.add()
+    caches.add()
     assert by_piece(np.sum, data) == list(range(6))
-    assert [sum(map(len, shelf.values.values())) for shelf in shelves.shelves.values()] == [2, 2, 2]
+    assert [sum(map(len, cache.values.values())) for cache in caches.caches.values()] == [2, 2, 2]
 
 
 def test_workers_hold_nothing_that_is_no_longer_needed():
-    shelves = Shelves(1)
-    (shelf,) = shelves.shelves.values()
-    data = kept(mapped(np.negative, six_pieces(shelves)))
+    caches = Shelves(1)
+    (cache,) = caches.caches.values()
+    data = kept(mapped(np.negative, six_pieces(caches)))
     squares = remembered(mapped(np.square, data))
-    assert (totals(np.sum, squares), sum(map(len, shelf.values.values()))) == (55.0, 12)
+    assert (totals(np.sum, squares), sum(map(len, cache.values.values()))) == (55.0, 12)
     del squares
-    assert (totals(np.sum, data), sum(map(len, shelf.values.values()))) == (-15.0, 6)
+    assert (totals(np.sum, data), sum(map(len, cache.values.values()))) == (-15.0, 6)
     assert sorted(READ) == list(range(6))
 
 
 @pytest.mark.parametrize(
-    ("shelves", "error", "cause"),
+    ("caches", "error", "cause"),
     [
         (
             lambda: Shelves(2, room=2),
@@ -80,9 +80,9 @@ def test_workers_hold_nothing_that_is_no_longer_needed():
         (lambda: Shelves(1, losses=range(99), replaced=True), ClusterError, "workers died 4 times"),
     ],
 )
-def test_a_shortage_ends_with_its_cause(shelves, error, cause):
+def test_a_shortage_ends_with_its_cause(caches, error, cause):
     with pytest.raises(error, match=cause):
-        totals(np.sum, six_pieces(shelves()))
+        totals(np.sum, six_pieces(caches()))
 
 
 def test_spread_data_never_become_an_array_by_accident():

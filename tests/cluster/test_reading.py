@@ -218,7 +218,7 @@ def causes(log):
 @pytest.mark.parametrize("name", CASES)
 def test_the_same_data_names_and_warnings(name, tmp_path):
     path = problem(tmp_path, CASES[name]())
-    local, spread = solved_both_ways(path, shelves=Shelves(losses=(3,)))
+    local, spread = solved_both_ways(path, caches=Shelves(losses=(3,)))
     assert spread["fingerprint"] == instance_of(path, load_problem_file(path)).portable_fingerprint()
     assert causes(spread) == causes(local)
     assert spread["objective"] == pytest.approx(local["objective"], rel=1e-4)
@@ -317,5 +317,5 @@ def test_a_file_that_changes_is_not_read_again(tmp_path):
             return super().ask(messages)
 
     write_hdf5(X=numbers())
-    done = spread_cli("solve", problem(tmp_path, NMF | {"X": "data.h5"}), shelves=Changing(losses=(6,)))
+    done = spread_cli("solve", problem(tmp_path, NMF | {"X": "data.h5"}), caches=Changing(losses=(6,)))
     assert (done.code, "has changed during the run" in done.err) == (2, True)

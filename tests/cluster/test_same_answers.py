@@ -96,8 +96,8 @@ def assert_same_answer(local, spread):
 
 @pytest.mark.parametrize("name", CASES)
 def test_with_a_worker_lost_and_another_replaced(name, tmp_path):
-    shelves = Shelves(losses=(2, 11), replaced=len(name) % 2 == 0)
-    local, spread = solved_both_ways(written(name, tmp_path), shelves=shelves)
+    caches = Shelves(losses=(2, 11), replaced=len(name) % 2 == 0)
+    local, spread = solved_both_ways(written(name, tmp_path), caches=caches)
     assert_same_answer(local, spread)
     assert spread["environment"]["cluster"]["lost_workers"] >= 1
 
@@ -106,7 +106,7 @@ def test_with_a_worker_lost_and_another_replaced(name, tmp_path):
 def test_with_many_pieces_and_no_room_for_what_is_derived(name, tmp_path, monkeypatch):
     monkeypatch.setattr(pool, "_PIECE_BYTES", 3000)
     monkeypatch.setattr(pool, "_PIECE_BYTES_A_COLUMN", 40)
-    assert_same_answer(*solved_both_ways(written(name, tmp_path), shelves=Shelves(2, remembers=False)))
+    assert_same_answer(*solved_both_ways(written(name, tmp_path), caches=Shelves(2, remembers=False)))
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_a_checkpoint_moves_between_any_workers_and_none(name, method, tmp_path)
     cli(*command, tmp_path / "whole", "--max-iter", 4)
     for limit, workers in enumerate([0, 3, 1, 0], 1):
         flags = *command, tmp_path / "moved", "--max-iter", limit
-        done = spread_cli(*flags, shelves=Shelves(workers)) if workers else cli(*flags)
+        done = spread_cli(*flags, caches=Shelves(workers)) if workers else cli(*flags)
         assert done.code == 3, done.err
     whole, moved = (read_log(tmp_path / run)["history"]["objective"] for run in ("whole", "moved"))
     assert moved == pytest.approx(whole, rel=1e-4 if name == "nmf" else 1e-8)
@@ -184,11 +184,9 @@ def test_a_checkpoint_refuses_other_data(first, second, tmp_path):
 )
 def test_no_answer_is_nearly_as_large_as_the_data(keys, tmp_path, monkeypatch):
     monkeypatch.setattr("ncfista_cli.problems.completion.stationarity._LARGEST_GRAM", 100)
-    shelves = Shelves(2)
-    assert (
-        spread_cli("solve", write_problem(tmp_path, keys), "-o", tmp_path / "out", shelves=shelves).code == 0
-    )
-    assert shelves.largest_answer < 0.3 * (tmp_path / "data.h5").stat().st_size
+    caches = Shelves(2)
+    assert spread_cli("solve", write_problem(tmp_path, keys), "-o", tmp_path / "out", caches=caches).code == 0
+    assert caches.largest_answer < 0.3 * (tmp_path / "data.h5").stat().st_size
 
 
 def test_a_spread_run_can_be_applied_locally(tmp_path):

@@ -99,7 +99,7 @@ class TestLimits:
         }
 
     def test_more_data_than_the_worker_holds(self, client, tmp_path, monkeypatch):
-        monkeypatch.setattr(on_dask, "_SURVEY_SECONDS", 1.0)
+        monkeypatch.setattr(on_dask, "_POLL_SECONDS", 1.0)
         problems = [regression(tmp_path / f"p{seed}", 20_000, seed) for seed in range(12)]  # 8 MB each
         self.leave_room(client, 70 * 10**6)
         assert sweep(client, write_sweep(tmp_path, problems), tmp_path / "out").code == 0
@@ -110,7 +110,7 @@ class TestLimits:
         assert (code, "of memory" in summary(tmp_path / "out")[0]["message"]) == (2, True)
 
     def test_worker_that_stays_paused_is_reported(self, client, tmp_path, monkeypatch):
-        monkeypatch.setattr(on_dask, "_SURVEY_SECONDS", 0.01)
+        monkeypatch.setattr(on_dask, "_POLL_SECONDS", 0.01)
         self.leave_room(client, -50 * 10**6)
         until(lambda: all(client.run(lambda dask_worker: dask_worker.status.name == "paused").values()))
         code, _, err = sweep(client, slow_sweep(tmp_path, 1, 5), tmp_path / "out")
@@ -129,10 +129,10 @@ def test_run_is_saved_each_time_that_its_worker_goes(client, tmp_path):
     def as_slurm_does(process):
         os.killpg(process.pid, signal.SIGTERM)
 
-    def pulses():
+    def heartbeats():
         events = client.get_events()
         ours = [topic for topic in events if topic.startswith("ncfista-")]
-        return [pulse for topic in ours for _, (_, pulse) in events[topic] if pulse]
+        return [heartbeat for topic in ours for _, (_, heartbeat) in events[topic] if heartbeat]
 
     process = spawn(
         *("sweep", slow_sweep(tmp_path, 1, 10**9), "-o", out),
@@ -140,9 +140,9 @@ def test_run_is_saved_each_time_that_its_worker_goes(client, tmp_path):
     )
     try:
         for end in (as_at_its_lifetime, as_slurm_does):
-            earlier = len(pulses())
+            earlier = len(heartbeats())
             with nanny(client, tmp_path) as worker:
-                until(lambda: len(pulses()) > earlier)  # noqa: B023
+                until(lambda: len(heartbeats()) > earlier)  # noqa: B023
                 end(worker)
                 worker.wait(120)
             (run,) = out.glob("*/")

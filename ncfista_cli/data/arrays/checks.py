@@ -134,7 +134,7 @@ def warn_of_missing_code(matrix: Matrix, about: Reporter, column: str | None = N
         where = "" if column is None else f"in the column {column!r}, "
         about.warn(
             f"{where}{found[0]} occurs {found[1]:,} times, far from the other values",
-            Remedy("if it marks a gap, set {}", ("missing", found[0])),
+            Remedy("if it marks a missing value, set {}", ("missing", found[0])),
         )
 
 

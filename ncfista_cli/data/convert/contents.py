@@ -29,7 +29,7 @@ class ArrayInfo:
     name: str
     shape: tuple[int, ...]
     kind: str
-    has_gaps: bool = False
+    has_missing: bool = False
     is_nonnegative: bool = False
     # The keys of a reference to it, which `Arrays.inputs` reads.
     ref: dict[str, Any] = field(default_factory=dict, compare=False)
@@ -64,7 +64,7 @@ class Arrays(dict[str, ArrayInfo]):
 
 def summarise(name: str, content: Any) -> ArrayInfo:
     if isinstance(content, Observations):
-        return ArrayInfo(name, content.shape, f"{len(content.values):,} ratings", has_gaps=True)
+        return ArrayInfo(name, content.shape, f"{len(content.values):,} ratings", has_missing=True)
     if content.dtype.kind == "U":
         return ArrayInfo(name, content.shape, "ids")
     lowest = float((content.data if is_sparse(content) else content).min(initial=0))

@@ -95,7 +95,7 @@ def levels_in(table: Table, column: Column, notation: Notation) -> tuple[Indices
 
 
 def known_levels(table: Table, column: Column, notation: Notation) -> tuple[Indices, Indices, list[str]]:
-    """The codes of `levels_in`, where each level stands in the schema, and the levels with any gap last."""
+    """The codes of `levels_in`, where each level stands in the schema, and the levels ("missing" last)."""
     codes, levels = levels_in(table, column, notation)
     levels = [*levels, MISSING_LEVEL] if (codes < 0).any() else levels
     return codes, np.array(level_positions(levels, column.levels), np.int32), levels

@@ -79,4 +79,4 @@ def _numbers(table: Table, columns: list[Column], schema: Schema, allow_missing:
         raise source.fault("the cell is empty or marked as missing; a number is needed here", place)
     names = listed([columns[at].name for at in np.flatnonzero(np.isnan(numbers).any(axis=0))])
     remedy = Remedy("training with {} fills them with the columns' means", ("impute", True))
-    raise source.fault(f"the table has gaps in {names}", place, remedy)
+    raise source.fault(f"the table has missing values in {names}", place, remedy)

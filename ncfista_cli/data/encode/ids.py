@@ -28,9 +28,9 @@ def ids_in(table: Table, position: int) -> tuple[Indices, Ids]:
     texts = [text.strip() for text in written]
     others = [code for code, text in enumerate(texts) if not text.isdecimal()]
     spellings, mostly_integers = set(texts if others else ()), 2 * len(others) <= len(texts)
-    gaps = missing_texts(source.notation()) if mostly_integers else {""}
+    missing = missing_texts(source.notation()) if mostly_integers else {""}
     for code in others:
-        if objection := _objection(texts[code], spellings, gaps, mostly_integers):
+        if objection := _objection(texts[code], spellings, missing, mostly_integers):
             raise source.fault(objection[0], table.place(int((codes == code).argmax())), objection[1])
     if twins := near_twins(written[code] for code in others):
         source.warn(f"{twins_warning(twins, 'ids')}; blanks around an id are ignored, and the rest counts")
@@ -42,9 +42,9 @@ def ids_in(table: Table, position: int) -> tuple[Indices, Ids]:
 
 
 def _objection(
-    text: str, spellings: set[str], gaps: set[str], mostly_integers: bool
+    text: str, spellings: set[str], missing: set[str], mostly_integers: bool
 ) -> tuple[str, Remedy] | None:
-    if text.lower() in gaps:
+    if text.lower() in missing:
         return f"an id is missing ({text!r})", Remedy("fill it in or remove the line")
     if UNDECODED.search(text):
         cause = f"the id {UNDECODED.sub('?', text)[:40]!r} is not in UTF-8, or in the encoding that was given"

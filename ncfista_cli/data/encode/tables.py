@@ -52,14 +52,12 @@ def _ratings(table: Table, schema: Schema) -> Triplets:
         if (wrong := np.isinf(values) if schema.notation.missing else ~np.isfinite(values)).any():
             at = int(wrong.argmax())
             cell = to_texts(table.column(column.position)[at : at + 1])[0].strip()
-            advice = (
-                "give a finite number, leave such lines out with {}, or set {} if this is a matrix with gaps"
-            )
+            advice = "give a finite number, leave such lines out with {}, or set {} for an incomplete matrix"
             remedy = Remedy(advice, ("missing", "NA"), ("layout", "matrix"))
             raise source.fault(f"the value is {cell or 'missing'}", table.place(at, column.position), remedy)
-        if len(gaps := np.flatnonzero(np.isnan(values))):
-            source.note(f"{len(gaps):,} {table.unit}s without a value are left out")
-            table, values = table.without(gaps), np.delete(values, gaps)
+        if len(blank := np.flatnonzero(np.isnan(values))):
+            source.note(f"{len(blank):,} {table.unit}s without a value are left out")
+            table, values = table.without(blank), np.delete(values, blank)
     if not table.height:
         raise NoEntries(f"{source}: has no observed entries")
     # Arrow and NumPy release the interpreter, so the two columns can be read side by side.

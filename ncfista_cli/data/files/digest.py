@@ -120,7 +120,7 @@ def sum_of_matrix(matrix: Matrix, first: int) -> int:
 def sum_of_columns(block: Array, first_row: int, places: list[int]) -> int:
     """Of the columns in these places of a table. `block` has a row for each."""
     rows, col_codes = np.arange(first_row, first_row + block.shape[1]), _codes(np.array(places), _ODD[1])
-    # A gap may have either sign.
+    # A missing value may have either sign.
     return _sum(rows, col_codes[:, None], np.where(np.isnan(block), np.nan, block))
 
 

@@ -111,7 +111,7 @@ def _tell(table: Table, guesses: Collection[Guess], notation: Notation, lenient:
         elif fault and column.role in ("unreadable", "target", "weights"):
             raise fault
         elif column.role in ("feature", "target", "weights"):
-            _tell_of_doubts(table, guess, notation)
+            _warn_of_guesses(table, guess, notation)
         elif column.role != "excluded" and not lenient:
             key = "" if column.role in ("empty", "constant") else _key_that_keeps(guess)
             left_out.setdefault((column.reason, key), []).append(column.name)
@@ -124,10 +124,10 @@ def _tell(table: Table, guesses: Collection[Guess], notation: Notation, lenient:
         source.warn(f"left out {listed(names)}: {reason}", remedy)
 
 
-def _tell_of_doubts(table: Table, guess: Guess, notation: Notation) -> None:
+def _warn_of_guesses(table: Table, guess: Guess, notation: Notation) -> None:
     source, column, summary = table.source, guess.column, guess.summary
-    for doubt in guess.contents.doubts:
-        source.warn(*doubt)
+    for warning in guess.contents.warnings:
+        source.warn(*warning)
     warn_of_bare_percentages(source, column, summary)
     has_levels = column.type == "category" and column.role == "feature"
     if has_levels and (twins := near_twins(sorted(guess.contents.levels))):

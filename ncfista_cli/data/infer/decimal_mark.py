@@ -20,20 +20,20 @@ def find_notation(table: Table, positions: Iterable[int], amounts: Mapping[int, 
     texts = [k for k in positions if is_text(table.types[k]) and k not in amounts]
     # By mark, the first cell and its place: 0.5 can only have a decimal point, 1.234 need not.
     certain: dict[str, tuple[str, Place]] = {}
-    doubtful: dict[str, tuple[str, Place]] = {}
+    ambiguous: dict[str, tuple[str, Place]] = {}
     for mark in ",.":
         # Semicolons are the habit of locales in which a point groups thousands.
-        if mark == "." and not (certain or doubtful) and table.delimiter != ";":
+        if mark == "." and not (certain or ambiguous) and table.delimiter != ";":
             return source.notation(".")
         for blocks in (table.blocks(texts), (([k], cells) for k, cells in amounts.items())):
             for group, cells in blocks:
                 if mark not in certain and holds(cells, mark):
-                    _gather(table, group, cells, certain, doubtful)
-    return source.notation(_decided(table, certain, doubtful))
+                    _gather(table, group, cells, certain, ambiguous)
+    return source.notation(_decided(table, certain, ambiguous))
 
 
 def _gather(
-    table: Table, group: list[int], cells: Any, certain: dict[str, Any], doubtful: dict[str, Any]
+    table: Table, group: list[int], cells: Any, certain: dict[str, Any], ambiguous: dict[str, Any]
 ) -> None:
     notation = table.source.notation()
     flags = by_spelling(lambda texts: decimal_evidence(texts, notation), cells)
@@ -43,8 +43,8 @@ def _gather(
     for evidence, mark, found in (
         (certain, ".", point & ~comma),
         (certain, ",", comma & ~point),
-        (doubtful, ".", point & comma & has_point),
-        (doubtful, ",", point & comma & has_comma),
+        (ambiguous, ".", point & comma & has_point),
+        (ambiguous, ",", point & comma & has_comma),
     ):
         if mark not in evidence and (found := found & in_numbers).any():
             at = int(found.argmax())
@@ -53,7 +53,7 @@ def _gather(
 
 
 def _decided(
-    table: Table, certain: dict[str, tuple[str, Place]], doubtful: dict[str, tuple[str, Place]]
+    table: Table, certain: dict[str, tuple[str, Place]], ambiguous: dict[str, tuple[str, Place]]
 ) -> str:
     source, like = table.source, table.source.like
     if len(certain) == 2:
@@ -62,7 +62,7 @@ def _decided(
         raise source.fault(cause, place)
     earlier = like.notation.decimal if like and like.delimiter == table.delimiter else ""
     decimal = next(iter(certain), earlier)
-    for mark, (cell, place) in doubtful.items():
+    for mark, (cell, place) in ambiguous.items():
         if mark == (decimal or ("" if table.delimiter == ";" else ".")):
             continue
         # Many programs write a decimal point in any locale, so one beside decimal commas proves nothing.
@@ -72,4 +72,4 @@ def _decided(
                 f"in {cell!r} the {_NAMES[mark]} may mark decimals or group thousands", place, remedy
             )
         source.warn(f"the {_NAMES[mark]} in {cell!r} ({place}) is taken to group thousands")
-    return decimal or ("." if doubtful else "")
+    return decimal or ("." if ambiguous else "")

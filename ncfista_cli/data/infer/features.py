@@ -26,8 +26,8 @@ def with_features(table: Table, schema: Schema, y: Any, declared: Declared) -> S
     copies = _copies_among_numbers(table, numeric, schema.notation, y)
     for column in (column for column in features if column.type == "category"):
         codes, levels = levels_in(table, column, schema.notation)
-        gap = [MISSING_LEVEL] if (codes < 0).any() and MISSING_LEVEL not in levels else []
-        features[column] = replace(column, levels=(*levels, *gap))
+        missing_level = [MISSING_LEVEL] if (codes < 0).any() and MISSING_LEVEL not in levels else []
+        features[column] = replace(column, levels=(*levels, *missing_level))
         copies += [column] if _are_same_classes(codes, y) else []
     if declared.impute and numeric:
         sums, counts = totals(_sums, table.pieces, numeric, schema.notation)

@@ -127,7 +127,7 @@ def _has_header(rows: list[Row], source: Source, only_ids: bool) -> bool:
         return False
     if _is_all_text(top):
         if not only_ids and not any(cell[:1].isalpha() or "_" in cell for cell in rows[0].cells):
-            raise _doubt(source, line, "it has neither numbers nor names")
+            raise _ambiguous_header(source, line, "it has neither numbers nor names")
         return (
             not only_ids or misfits or bool(named_roles(top)) or bool(source.options.columns and not top[0])
         )
@@ -143,18 +143,20 @@ def _has_header(rows: list[Row], source: Source, only_ids: bool) -> bool:
             return True
         labels = [value_of(cell) or math.nan for cell in columns[0]]
         if all(a < b and b % 1 == 0 for a, b in itertools.pairwise(labels)) and len(labels) > 2:
-            raise _doubt(source, line, "the first cell is empty, as it is above row labels")
+            raise _ambiguous_header(source, line, "the first cell is empty, as it is above row labels")
     if counts_from(top, 0) and (len(top) > 2 or any("." in cell for cell in columns[0])):
-        raise _doubt(source, line, "pandas numbers unnamed columns 0, 1, 2, ...")
+        raise _ambiguous_header(source, line, "pandas numbers unnamed columns 0, 1, 2, ...")
     numbers = list(filter(is_number, top))
     if len(numbers) > 2 and _YEAR.fullmatch(numbers[0]) and counts_from(numbers, int(numbers[0])):
-        raise _doubt(source, line, "its numbers count up as years do")
+        raise _ambiguous_header(source, line, "its numbers count up as years do")
     if misfits and len(below) > 2:
-        raise _doubt(source, line, "it has text where the rows below have numbers, but also numbers")
+        raise _ambiguous_header(
+            source, line, "it has text where the rows below have numbers, but also numbers"
+        )
     return False
 
 
-def _doubt(source: Source, line: int, reason: str) -> DataError:
+def _ambiguous_header(source: Source, line: int, reason: str) -> DataError:
     return source.fault(f"this row may be a header or data: {reason}", line, HEADER_OR_NOT)
 
 

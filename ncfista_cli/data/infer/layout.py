@@ -13,7 +13,7 @@ def _is_id(cell: str) -> bool:
 
 
 def find_layout(table: Table) -> str:
-    """Which of the two a table is. A wrong guess would solve another problem, so doubt is an error."""
+    """Which of the two a table is. A wrong guess would solve another problem, so ambiguity is an error."""
     purpose, like = table.source.purpose, table.source.like
     if table.source.options.layout or purpose == "pairs":
         return "ratings" if purpose == "pairs" else str(table.source.options.layout)
@@ -60,12 +60,20 @@ def _observed_layout(table: Table, columns: list[int], share_with_ids: float) ->
     first, second, *others = (table.sample(position) for position in columns[:SAMPLE_COLUMNS])
     if any(map(is_word, second)):
         return "ratings"
-    gaps = [sum(map(is_missing, column)) for column in (first, second, *others)]
+    missing_counts = [sum(map(is_missing, column)) for column in (first, second, *others)]
     if len(columns) > 4:
-        return "matrix" if share_with_ids < 0.9 or (sum(map(bool, gaps)) > 2 and not table.header) else None
+        return (
+            "matrix"
+            if share_with_ids < 0.9 or (sum(map(bool, missing_counts)) > 2 and not table.header)
+            else None
+        )
     if share_with_ids >= 0.9:
-        # Gaps in a fourth column of numbers suggest a matrix whose first columns happen to be full.
-        return None if any(gaps[3:]) and not table.header and not any(map(is_word, others[1])) else "ratings"
+        # Missing values in a fourth column of numbers suggest a matrix whose first columns happen to be full.
+        return (
+            None
+            if any(missing_counts[3:]) and not table.header and not any(map(is_word, others[1]))
+            else "ratings"
+        )
     fractions = sum(not _is_id(cell) and not is_missing(cell) for cell in first + second)
-    scattered_gaps = sum(map(bool, gaps)) > 1 and share_with_ids <= 0.75
-    return "matrix" if 4 * fractions >= len(first) or scattered_gaps else None
+    is_scattered = sum(map(bool, missing_counts)) > 1 and share_with_ids <= 0.75
+    return "matrix" if 4 * fractions >= len(first) or is_scattered else None

@@ -75,7 +75,7 @@ def guess_columns(
         elif unused := _why_unused(table, guess):
             guess.column = replace(column, role=unused[0], reason=unused[1], type=contents.type)
         else:
-            _doubt_categories(table, guess)
+            _warn_of_categories(table, guess)
     with_units = [k for k, guess in guesses.items() if guess.contents.units and guess.summary.n_words]
     if with_units and not notation:
         found = find_notation(table, numeric, {k: digits_in(table, k) for k in with_units})
@@ -122,7 +122,7 @@ def _why_unused(table: Table, guess: Guess) -> tuple[Role, str] | None:
     return None
 
 
-def _doubt_categories(table: Table, guess: Guess) -> None:
+def _warn_of_categories(table: Table, guess: Guess) -> None:
     """Numbers are categories if they are ids that repeat, such as those of clinics, or are stored so."""
     column, names = guess.column, [guess.column.name]
     if guess.is_whole and _is_named_id(table, guess) and guess.n_distinct(table) > 2:
@@ -133,8 +133,8 @@ def _doubt_categories(table: Table, guess: Guess) -> None:
         return
     guess.column = replace(column, type="category", reason=reason)
     remedy = Remedy(CONFIRM_OR_OVERRIDE, ("categories", names), ("numbers", names))
-    doubt = f"the numbers in the column {column.name!r} are read as categories, since {reason}"
-    guess.contents.doubts.append((doubt, remedy))
+    warning = f"the numbers in the column {column.name!r} are read as categories, since {reason}"
+    guess.contents.warnings.append((warning, remedy))
 
 
 def row_names_among(table: Table, guesses: Collection[Guess]) -> list[int]:

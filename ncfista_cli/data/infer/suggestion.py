@@ -21,7 +21,7 @@ _WEIGHTS_NAME = re.compile(r"(?i)(sample|case|survey)[\W_]?weights?")
 
 
 def suggested(table: Table, target: str) -> tuple[Schema, Any, list[str]]:
-    """With the targets that are not missing, and the names of the features that have gaps."""
+    """With the targets that are not missing, and the names of the features that have missing values."""
     declared = Declared(target, has_intercept=True)
     try:
         schema = infer_schema(table, declared, lenient=True)
@@ -44,8 +44,8 @@ def suggested(table: Table, target: str) -> tuple[Schema, Any, list[str]]:
     schema = replace(schema, columns=tuple(changed.get(column, column) for column in schema.columns))
     # Rows without a target count here, since those are the ones that the user will want predicted.
     features = _numeric_features(all_rows, schema)
-    with_gaps = [column.name for column, summary in features if summary.n_filled < all_rows.height]
-    return with_features(table, schema, y, declared) if len(y) else schema, y, with_gaps
+    incomplete = [column.name for column, summary in features if summary.n_filled < all_rows.height]
+    return with_features(table, schema, y, declared) if len(y) else schema, y, incomplete
 
 
 def _numeric_features(table: Table, schema: Schema) -> Iterator[tuple[Column, Summary]]:

@@ -49,11 +49,11 @@ def warn_of_total_rows(table: Table, codes: Any, texts: list[str], strict: bool 
     totals = np.isin(codes, [code for code, text in enumerate(texts) if TOTAL_NAME.fullmatch(text)])
     if totals.any():
         at = int(totals.argmax())
-        doubt = f"the row {texts[codes[at]]!r} may sum up others"
+        warning = f"the row {texts[codes[at]]!r} may sum up others"
         if strict and not table.source.options.index:
             remedy = Remedy("remove it, or write {}", ("index", True))
-            raise table.source.fault(doubt, table.place(at), remedy)
-        table.source.warn(f"{doubt}, but is read as data ({table.place(at)})")
+            raise table.source.fault(warning, table.place(at), remedy)
+        table.source.warn(f"{warning}, but is read as data ({table.place(at)})")
 
 
 def _is_sum(total: Array, summed: Array) -> bool:

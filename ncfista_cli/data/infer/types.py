@@ -47,7 +47,7 @@ class Contents:
     dates: Literal["iso", "local"] | None = None
     # Why it cannot be used, and what the user should hear if it is.
     fault: DataError | None = None
-    doubts: list[tuple[str, Remedy | None]] = field(default_factory=list)
+    warnings: list[tuple[str, Remedy | None]] = field(default_factory=list)
 
 
 class _Texts:
@@ -99,8 +99,8 @@ def contents_of(
     elif wanted == "category":
         contents.type = "category"
     elif not words and wanted is None and _are_codes(numbers):
-        doubt = f"the column {texts.name!r} is read as categories, since its numbers have zeros in front"
-        contents.doubts.append((doubt, Remedy("{} reads them as amounts", ("numbers", [texts.name]))))
+        warning = f"the column {texts.name!r} is read as categories, since its numbers have zeros in front"
+        contents.warnings.append((warning, Remedy("{} reads them as amounts", ("numbers", [texts.name]))))
     elif not words and (wanted == "number" or not _are_codes(numbers)):
         is_boolean = {text.lower() for text in numbers} <= BOOLEANS.keys()
         return Contents("boolean" if is_boolean else "number", n_filled)
@@ -144,12 +144,14 @@ def _look_for_numbers(contents: Contents, texts: _Texts, wanted: Wanted) -> None
     if not strays and (wanted == "number" or (has_one_unit and wanted is None)):
         contents.type, contents.units = "number", units
         if not has_one_unit:
-            doubt = f"in the column {name!r}, {listed(units)} beside the numbers are ignored"
-            contents.doubts.append((doubt, None))
+            warning = f"in the column {name!r}, {listed(units)} beside the numbers are ignored"
+            contents.warnings.append((warning, None))
         elif wanted is None:
             how = "as shares of 1" if units == ("%",) else f"as numbers, in {units[0]!r}"
             keys = ("numbers", [name]), ("categories", [name])
-            contents.doubts.append((f"the column {name!r} is read {how}", Remedy(CONFIRM_OR_OVERRIDE, *keys)))
+            contents.warnings.append(
+                (f"the column {name!r} is read {how}", Remedy(CONFIRM_OR_OVERRIDE, *keys))
+            )
         return
 
     values = {value_of(text) or 0.0 for text in (*texts.numbers, *(digits for digits, _ in amounts.values()))}
@@ -163,9 +165,9 @@ def _look_for_numbers(contents: Contents, texts: _Texts, wanted: Wanted) -> None
     if wanted == "number" or are_measurements or (may_be_numbers and words_are_slips):
         contents.fault = texts.stray_word(strays) if strays else texts.mixed_units()
     elif may_be_numbers:
-        doubt = f"the column {name!r} is read as categories, as {listed(texts.words, 3)} is no number"
+        warning = f"the column {name!r} is read as categories, as {listed(texts.words, 3)} is no number"
         option = ("missing", strays[:5]) if strays else ("numbers", [name])
-        contents.doubts.append((doubt, Remedy("{} reads it as numbers", option)))
+        contents.warnings.append((warning, Remedy("{} reads it as numbers", option)))
 
 
 def _is_one_unit(units: tuple[str, ...], beside_bare_numbers: bool) -> bool:

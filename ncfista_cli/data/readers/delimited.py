@@ -85,7 +85,7 @@ def _batches(source: Source, outline: Outline, delimiter: str, row_length: int) 
         rows = (
             _fitted(row, outline, delimiter, source)
             for row in split_rows(
-                _doubting_comments(rest, outline.width, delimiter, source), delimiter, source
+                _checking_comments(rest, outline.width, delimiter, source), delimiter, source
             )
             if len(row.cells) == outline.width or any(map(str.strip, row.cells))
         )
@@ -109,7 +109,7 @@ def _fitted(row: Row, outline: Outline, delimiter: str, source: Source) -> Row:
     )
 
 
-def _doubting_comments(
+def _checking_comments(
     lines: Iterable[tuple[int, str]], width: int, delimiter: str, source: Source
 ) -> Iterator[tuple[int, str]]:
     """A label such as `% off` makes its row a comment. The first that may be one gets a warning."""

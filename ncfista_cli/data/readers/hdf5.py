@@ -160,8 +160,10 @@ def _column(node: Any, source: Source, only: range | None = None) -> Any:
     if "codes" in node:
         codes = dense(member(node, "codes", source), source, only)
         return codes, _column(member(node, "categories", source), source)
-    values, is_gap = (_column(member(node, part, source), source, only) for part in ("values", "mask"))
-    return np.where(is_gap, "", values) if values.dtype.kind == "O" else np.ma.array(values, mask=is_gap)
+    values, is_missing = (_column(member(node, part, source), source, only) for part in ("values", "mask"))
+    return (
+        np.where(is_missing, "", values) if values.dtype.kind == "O" else np.ma.array(values, mask=is_missing)
+    )
 
 
 def _index(table: Any, source: Source, only: range | None = None) -> Ids | None:

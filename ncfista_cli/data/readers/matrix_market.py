@@ -50,8 +50,8 @@ def _matrix(source: Source) -> Any:
         header = (
             f"coordinate {'pattern' if field == 'pattern' else 'real'} general\n{rows} {cols} {declared[0]}"
         )
-        parts = [_INDEX, _INDEX] + [_VALUE] * (field != "pattern")
-        return _mirrored(_entries(header, parts, declared[0], line, source), shape, sign, source)
+        parts = [_INDEX, _INDEX] if field == "pattern" else [_INDEX, _INDEX, _VALUE]
+        return _symmetrised(_entries(header, parts, declared[0], line, source), shape, sign, source)
     require_dense((rows, cols), np.dtype(np.float64), source, reordered=True)
     count = rows * (rows + sign) // 2 if sign else rows * cols
     values = (
@@ -117,7 +117,7 @@ def _respelled(text: str, parts: list[str], line: int, source: Source) -> str:
     )
 
 
-def _mirrored(entries: Any, shape: tuple[int, int], sign: int, source: Source) -> Any:
+def _symmetrised(entries: Any, shape: tuple[int, int], sign: int, source: Source) -> Any:
     if not sign:
         return entries
     rows, cols, values = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data

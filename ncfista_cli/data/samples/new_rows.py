@@ -45,7 +45,7 @@ def new_rows(inputs: Inputs, ref: Any, key: str, features: Features, allow_missi
     def build(source: Source) -> Rows | Labelled:
         content, options = load.read(source), source.options
         is_array = not load.is_table(content) or options.transpose or options.layout == "ratings"
-        # Gaps in further columns, such as the target's, must not matter, and only a table allows them.
+        # Further columns, such as the target's, may have missing values, which only a table allows.
         has_further_columns = features.names is not None and _n_named_columns(content) > features.count
         # An array that is spelt out lists the features themselves.
         if is_array and (source.inline is not None or not (needs_encoding or has_further_columns)):

@@ -109,10 +109,10 @@ def _bands(
     none = np.zeros(0, index_type)
     shares: list[list[Any]] = [[(none, none, np.zeros(0), none)] for _ in bands]
     places: list[list[Callable[[int], Place]]] = [[] for _ in bands]
-    for _, found, doubts in listing.triplets(windows):
+    for _, found, piece_warnings in listing.triplets(windows):
         rows = _numbered(found.row_ids, row_ids, index_type)[found.rows]
         cols = _numbered(found.col_ids, col_ids, index_type)[found.cols]
-        low, high, warnings = rows.min(), rows.max(), warnings + doubts
+        low, high, warnings = rows.min(), rows.max(), warnings + piece_warnings
         for band, share, own in zip(bands, shares, places, strict=True):
             if band.rows.start <= high and low < band.rows.stop:
                 at = np.flatnonzero((rows >= band.rows.start) & (rows < band.rows.stop)).astype(np.int32)

@@ -55,17 +55,17 @@ def amount_of(text: str, decimal: str) -> tuple[float, str] | None:
 
 def as_levels(texts: Sequence[str], notation: Notation) -> list[str]:
     """The level that each text stands for, or "" if it is missing."""
-    gaps, codes = missing_texts(notation), set(notation.missing_numbers)
+    missing, codes = missing_texts(notation), set(notation.missing_numbers)
     # Among categories, None is as a rule one of them.
     if "none" not in {tidy(str(mark)) for mark in notation.missing}:
-        gaps.discard("none")
+        missing.discard("none")
     levels = [
-        "" if tidy(text) in gaps or (codes and not codes.isdisjoint(readings_of(text).values())) else text
+        "" if tidy(text) in missing or (codes and not codes.isdisjoint(readings_of(text).values())) else text
         for text in texts
     ]
     if not all(map(is_number, filter(None, levels))):
         return levels
-    # pandas writes 3.0 for 3 once a column has a gap.
+    # pandas writes 3.0 for 3 once a column has a missing value.
     return [found[1] if (found := _WHOLE.fullmatch(level)) else level for level in levels]
 
 

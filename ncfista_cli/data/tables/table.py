@@ -115,7 +115,7 @@ class Table:
         """All its cells, which workers must first send."""
         parts = by_piece(_column, self.pieces, position)
         if len({part.type for part in parts}) > 1:
-            # Integers have become floats in the pieces that have a gap.
+            # Integers have become floats in the pieces that have a missing value.
             parts = [part.cast(pa.float64(), safe=False) for part in parts]
         return pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type)
 
@@ -213,7 +213,7 @@ def _column(table: Table, position: int) -> Any:
 def table_of_columns(
     source: Source, names: list[str] | None, columns: list[Any], row_names: Any, index_name: str = ""
 ) -> Table:
-    """Each column is a NumPy array, or for categories a pair of the codes (-1 for a gap) and the levels."""
+    """Each column is a NumPy array, or for categories a pair of the codes (-1 if missing) and the levels."""
 
     def converted(column: Any) -> Any:
         if isinstance(column, tuple):

@@ -54,8 +54,8 @@ def _thinned(length: int, most: int) -> Any:
     """Positions that are dense both on a linear axis and on a logarithmic one."""
     if length <= most:
         return slice(None)
-    spread = np.concatenate([np.linspace(1, length, most // 2), np.geomspace(1, length, most // 2)])
-    return np.unique(spread.round().astype(int)) - 1
+    places = np.concatenate([np.linspace(1, length, most // 2), np.geomspace(1, length, most // 2)])
+    return np.unique(places.round().astype(int)) - 1
 
 
 def traces_of(directories: Sequence[Path], best: Collection[Path | None]) -> list[Trace]:
@@ -94,7 +94,7 @@ def _legend_entries(traces: Sequence[Trace]) -> list[tuple[str, dict[str, Any]]]
     for position, trace in enumerate(traces):
         status, style = trace.run.log["status"], _style(trace, position, len(traces))
         if trace.is_best or not is_crowd:
-            remarks = ["best"] * trace.is_best + [status] * (status != "converged")
+            remarks = (["best"] if trace.is_best else []) + ([] if status == "converged" else [status])
             entries.append((trace.label + (f" ({', '.join(remarks)})" if remarks else ""), style))
     if is_crowd:
         converged = sum(trace.run.log["status"] == "converged" for trace in traces)

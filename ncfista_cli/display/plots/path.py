@@ -19,8 +19,8 @@ def _errors(axes: Axes, weights: Array, tuning: dict[str, Any]) -> None:
     axes.set_title(f"validation: {tuning['measure']}" if tuning["measure"] else name, loc="left")
     axes.plot(weights, values, marker="o", markersize=2.5, lw=1.2)
     if tuning["measure"] and "standard_error" in tuning:
-        spread = np.array(tuning["standard_error"], dtype=float)
-        axes.fill_between(weights, values - spread, values + spread, alpha=0.2, lw=0)
+        errors = np.array(tuning["standard_error"], dtype=float)
+        axes.fill_between(weights, values - errors, values + errors, alpha=0.2, lw=0)
 
 
 def _curves(axes: Axes, weights: Array, solution: Solution, chosen: float) -> None:
@@ -37,7 +37,9 @@ def _curves(axes: Axes, weights: Array, solution: Solution, chosen: float) -> No
         )
         # Set afterwards, or a name that starts with _ would be dropped, and one with $ read as mathematics.
         for text, name in zip(legend.get_texts(), map(printable, names[named]), strict=True):
-            text.set(text=name[:_LONGEST_NAME] + "…" * (len(name) > _LONGEST_NAME), parse_math=False)
+            text.set(
+                text=name if len(name) <= _LONGEST_NAME else name[:_LONGEST_NAME] + "…", parse_math=False
+            )
 
 
 def draw_path(figure: SubFigure, log: dict[str, Any], solution: Solution) -> None:

@@ -174,22 +174,22 @@ class FactoredCompletion(Specialised[State]):
         is_settled = state.idle > 0 or not (paying & (candidates.values < slope)).any()
         return Step(state.point, objective, residual, complete=is_settled and (was_last or residual == 0.0))
 
-    def _sizes(self, pulls: Array, coverage: Array) -> tuple[Array, Array]:
+    def _sizes(self, slopes: Array, coverage: Array) -> tuple[Array, Array]:
         """Trial sizes of each candidate, a row each, and the fall of the misfit at them."""
-        sizes = np.outer(pulls / coverage, _TRIAL_SHARES)
-        return sizes, sizes * (pulls[:, None] - 0.5 * coverage[:, None] * sizes)
+        sizes = np.outer(slopes / coverage, _TRIAL_SHARES)
+        return sizes, sizes * (slopes[:, None] - 0.5 * coverage[:, None] * sizes)
 
-    def _break_even(self, pulls: Array, coverage: Array) -> Array:
+    def _break_even(self, slopes: Array, coverage: Array) -> Array:
         """The largest multiplier at which each candidate, at some size, gains more than it is charged."""
-        sizes, gains = self._sizes(pulls, coverage)
+        sizes, gains = self._sizes(slopes, coverage)
         worth: Array = (gains / self.concave.value(sizes)).max(axis=1)
         return worth
 
     def _pruned(self, point: Triplets, multiplier: float) -> tuple[Triplets, Array, Along]:
         """Without the components whose removal lowers this stage's objective."""
         errors, along = self._errors(point)
-        pull = np.einsum("ij,ij->j", point.left, along[0])
-        misfit_rise = point.values * (0.5 * point.values * self._coverage(point) - pull)
+        slope = np.einsum("ij,ij->j", point.left, along[0])
+        misfit_rise = point.values * (0.5 * point.values * self._coverage(point) - slope)
         kept = misfit_rise > multiplier * self.concave.value(point.values)
         if kept.all():
             return point, errors, along
@@ -208,9 +208,9 @@ class FactoredCompletion(Specialised[State]):
             start[:, : kept.shape[1]] = kept
         for _ in range(_MOST_SEARCHES if may_end else 1):
             ritz = ritz_pairs(lambda columns: other.times(block.times(columns)), start, 4, start.shape[1])
-            start, top, doubt = ritz.vectors, ritz.values[0], ritz.residuals[0]
+            start, top, error = ritz.vectors, ritz.values[0], ritz.residuals[0]
             # At the edge of the noise the values crowd, and a rough search misses those that the check finds.
-            if top + 3.0 * doubt <= level or doubt <= 0.1 * self.task.tolerance * self.concave.slope:
+            if top + 3.0 * error <= level or error <= 0.1 * self.task.tolerance * self.concave.slope:
                 break
             if top > (self.concave.slope + self.task.tolerance) ** 2:
                 break
@@ -243,9 +243,9 @@ def strongest_component(problem: Completion) -> tuple[float, float]:
     start = probes(data.shape[1], min(2, data.shape[1]))
     right = ritz_pairs(lambda columns: times(data.T, times(data, columns)), start, 7, 1).vectors
     image = times(data, right)
-    if (pull := norm(image)) == 0.0:
+    if (slope := norm(image)) == 0.0:
         return 0.0, 0.0
-    return pull, pull / inner((image / pull) ** 2, times(problem.pattern.ones, right**2))
+    return slope, slope / inner((image / slope) ** 2, times(problem.pattern.ones, right**2))
 
 
 def choose(task: Task) -> Method[Any]:

@@ -203,6 +203,6 @@ def top_columns(solution: Solution, seen: Observations, count: int, only: list[s
     if full := np.count_nonzero(np.bincount(seen.rows, minlength=seen.shape[0])[rows] == seen.shape[1]):
         notes.append(
             f"{full:,} row(s) have a value in every column, which leaves nothing to recommend; "
-            "if a code such as 0 or 99 marks a gap, name it as `missing` in problem.observed"
+            "if a code such as 0 or 99 marks a missing value, name it as `missing` in problem.observed"
         )
     return Table(("row", "column", "prediction", "rank"), found, notes)

@@ -39,7 +39,7 @@ def _fused(
     ours: Any,
     theirs: Any,
 ) -> None:
-    """Four entries of a row go together, which spreads the cost of the short loops over the rank."""
+    """Four entries of a row go together, which shares the cost of the short loops over the rank."""
     rank, zero = left.shape[1], left.dtype.type(0)
     for row in range(len(starts) - 1):
         own, slope, last = left[row], ours[row], starts[row + 1] - 1

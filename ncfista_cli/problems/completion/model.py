@@ -36,11 +36,13 @@ class CompletedMatrix:
         return self.clipped(cols, self.scales.unscaled(cols, predictions) if self.scales else predictions)
 
     def error_sums(
-        self, rows: Indices, cols: Indices, values: Array, in_spreads: bool
+        self, rows: Indices, cols: Indices, values: Array, is_standardised: bool
     ) -> tuple[float, float]:
         """Of the squares and the fourth powers of the errors."""
         errors = self.predict(rows, cols) - values
-        squares: Array = (errors / self.scales.scale[cols] if self.scales and in_spreads else errors) ** 2
+        squares: Array = (
+            errors / self.scales.scale[cols] if self.scales and is_standardised else errors
+        ) ** 2
         return float(squares.sum()), norm(squares) ** 2
 
     def unclipped_rows(self, rows: Indices) -> Array:

@@ -1,4 +1,4 @@
-"""`scale: columns`: each column in units of its own spread."""
+"""`scale: columns`: each column in units of its own standard deviation."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,8 +9,9 @@ from ncfista_cli.arrays import Array, Indices
 from ncfista_cli.core.problem import Solution
 from ncfista_cli.linalg.spread import totals
 
-# A column with so many times the spread of the middle one, or of the narrowest, leaves that no say in a
-# fit on one scale. The second is larger, since a low-rank matrix in one unit has narrow columns by chance.
+# A column with so many times the standard deviation of the middle one, or of the narrowest, leaves that no
+# say in a fit on one scale. The second is larger, since a low-rank matrix in one unit has narrow columns by
+# chance.
 _BEYOND_MIDDLE, _BEYOND_NARROWEST = 5.0, 30.0
 _ENOUGH_VALUES = 10
 _MOST_MEASUREMENTS = 50
@@ -83,7 +84,7 @@ class ColumnScales:
 def unlike_columns(cols: Indices, values: Array, width: int) -> tuple[int, int] | None:
     """A narrow column and a wide one, if the columns seem to be in different units."""
     scales, counts = ColumnScales.fit(cols, values, width, True), column_counts(cols, width)
-    # Among ratings, an item with few of them may have almost no spread by chance.
+    # Among ratings, an item with few of them may have almost no standard deviation by chance.
     is_telling = (counts >= max(_ENOUGH_VALUES, 0.3 * counts.max())) & (scales.range[0] < scales.range[1])
     if not is_telling.any():
         return None
@@ -95,5 +96,5 @@ def unlike_columns(cols: Indices, values: Array, width: int) -> tuple[int, int] 
 
 
 def is_table_of_measurements(count: int, shape: tuple[int, int]) -> bool:
-    """Whether the matrix is mostly full and narrow, where each column tells its own mean and spread."""
+    """Whether the matrix is mostly full and narrow, where each column tells its own mean and variance."""
     return shape[1] <= min(shape[0], _MOST_MEASUREMENTS) and 2 * count > shape[0] * shape[1]

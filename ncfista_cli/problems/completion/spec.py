@@ -57,14 +57,16 @@ class CompletionSpec(ProblemSpec):
     tau: Positive | None = Field(None, description="τ of the log-sum penalty")
     penalty: AnyConcave | None = Field(None, description="mcp, scad or log_sum, in place of mu, beta and tau")
     radius: Positive | None = Field(
-        None, description="of the ball; by default the norm of O with its largest magnitude in every gap"
+        None,
+        description="of the ball; by default the norm of O with its largest magnitude in every missing value",
     )
     center: Annotated[Literal["none", "mean", "biases"], AnyCase] = Field(
         "none",
         description="what is subtracted before the fit; biases by default with no penalty or with `scale`",
     )
     scale: Annotated[Literal["none", "columns"], AnyCase] = Field(
-        "none", description="columns: fit each column in units of its own spread, for a table of mixed units"
+        "none",
+        description="columns: divide each column by its standard deviation, for a table of mixed units",
     )
     test: ObservedRef | None = Field(None, description="held-out entries, for metrics.test_rmse")
     duplicates: Annotated[Literal["error", "mean", "last"], AnyCase] = Field(
@@ -135,23 +137,25 @@ class CompletionSpec(ProblemSpec):
     def starter_for(cls, arrays: "Arrays") -> Starter | None:
         if arrays.keys() >= {"rows", "cols", "values"}:
             return Starter(
-                {"observed": named(arrays, "rows", "cols", "values", "shape")}, Evidence.GAPS, notes=_OPEN
+                {"observed": named(arrays, "rows", "cols", "values", "shape")},
+                Evidence.MISSING_VALUES,
+                notes=_OPEN,
             )
         keys: dict[str, Any]
-        if incomplete := [array for array in arrays.values() if array.has_gaps and len(array.shape) == 2]:
+        if incomplete := [array for array in arrays.values() if array.has_missing and len(array.shape) == 2]:
             # Of two tables, the one with the higher count of rows and columns is the training set.
             train, *others = sorted(incomplete, key=lambda a: ("test" in a.name.lower(), -sum(a.shape)))
             keys, evidence = (
                 {"observed": train} | ({"test": others[0]} if len(others) == 1 else {}),
-                Evidence.GAPS,
+                Evidence.MISSING_VALUES,
             )
         elif (matrix := main_matrix(arrays)) is None:
             return None
         elif "mask" in arrays and matrix.name != "mask":
-            keys, evidence = {"observed": matrix, "mask": arrays["mask"]}, Evidence.GAPS
+            keys, evidence = {"observed": matrix, "mask": arrays["mask"]}, Evidence.MISSING_VALUES
         else:
             keys, evidence = {"observed": matrix.using(layout="matrix")}, Evidence.NONE
-        is_needed = arrays.is_asked or evidence is Evidence.GAPS
+        is_needed = arrays.is_asked or evidence is Evidence.MISSING_VALUES
         return _suited(Starter(keys, evidence, notes=_OPEN), arrays) if is_needed else Starter(keys, evidence)
 
     @classmethod
@@ -197,7 +201,7 @@ def _suited(starter: Starter, arrays: "Arrays") -> Starter:
     # In a table of mixed units, a 99 may well be the true value of one column.
     if mask is None and code is not None and len(np.unique(cols[values == code])) > 1:
         keys["observed"] = keys["observed"].using(missing=[code])
-        comments["observed"] = f"{code:g} lies far from the other values, so it is taken for a gap"
+        comments["observed"] = f"{code:g} lies far from the other values, so it is taken for a missing value"
         cols, values = cols[values != code], values[values != code]
     else:
         arrays.inputs.diagnostics += inputs.diagnostics
@@ -208,7 +212,7 @@ def _suited(starter: Starter, arrays: "Arrays") -> Starter:
         )
     keys["center"] = "biases"
     if unlike_columns(cols, values, seen.shape[1]):
-        keys["scale"], comments["scale"] = "columns", "the columns differ widely in spread"
+        keys["scale"], comments["scale"] = "columns", "the columns differ widely in standard deviation"
     elif is_table_of_measurements(len(values), seen.shape):
         keys["scale"], comments["scale"] = "columns", "each column seems to be a quantity of its own"
     return starter._replace(keys=keys, comments=comments)

@@ -3,6 +3,10 @@
 The weight μ is the penalty's slope at zero, and decides which components enter. τ decides how far the
 strong ones are shrunk: little on a dense table, and much where most rows have few entries. The path lowers
 μ, and at each weight also tries twice or half the last τ, so that it follows the valley of the error.
+
+A trial is one pair (μ, τ), fitted in each fold in turn from the last best fit. A unit of work is a few steps
+of one such fit (`_step`). When a trial ends, `_conclude` keeps it if it leads at this weight, and then picks
+the next τ, moves on to the next weight, or ends the path.
 """
 
 import math
@@ -35,8 +39,8 @@ _COUNT, _LEAST = 60, 1e-4
 _BLIND_COUNT, _BLIND_LEAST = 6, 0.5
 # A fold holds out one part. Folds are added until so many entries are held out.
 _PARTS, _MOST_FOLDS, _ENOUGH_HELD_OUT = 10, 5, 15_000
-# τ is 2^bend times the size of the strongest component.
-_FIRST_BEND, _HIGHEST_BEND = -1, 2
+# τ is 2^power times the size of the strongest component.
+_FIRST_POWER, _HIGHEST_POWER = -1, 2
 # A fit ends at a residual of this share of its weight, or after so many steps.
 _ACCURACY, _MOST_STEPS = 0.05, 120
 _ENTRY_STEPS_A_UNIT = 2_000_000
@@ -58,13 +62,13 @@ class Fold(NamedTuple):
     weight_share: float
 
 
-@storable("completion-trial")
+@storable("completion-trial", renamed={"bend": "power"})
 @dataclass(slots=True)
 class Trial:
     """One penalty, with an item in each list for each fold that is finished."""
 
     weight: float
-    bend: int
+    power: int
     points: list[Composite] = field(default_factory=list)
     objectives: list[float] = field(default_factory=list)
     # Of the held-out errors: the sums of their squares and of their fourth powers, and their number.
@@ -79,10 +83,11 @@ class Trial:
         return 0.5 * math.sqrt(max(fourths / squares - squares / count, 0.0) / count) if squares else 0.0
 
     def cost(self, folds: int | None = None) -> float:
+        """The error on the first folds, or on all, with a surcharge for each component."""
         return self.error(folds) * (1.0 + _PRICE * self.points[0].width)
 
 
-@storable("completion-path")
+@storable("completion-path", renamed={"bends": "powers"})
 @dataclass(slots=True)
 class Path:
     # The best trial at each finished weight. Only the last keeps the points of all folds.
@@ -90,12 +95,13 @@ class Path:
     # The spectral norm of the centred data, and the size of their strongest component.
     top: float = 1.0
     size: float = 1.0
-    # At the weight at hand: the best trial, the one in progress with its fit, and the bends still to try.
+    # At the weight at hand: the best trial, the one in progress with its fit, and the powers still to try.
     leader: Trial | None = None
     trial: Trial | None = None
     fit: auto.State | None = None
     steps: int = 0
-    bends: list[int] = field(default_factory=list)
+    powers: list[int] = field(default_factory=list)
+    # The weights in a row that have brought no gain.
     stale: int = 0
 
 
@@ -128,7 +134,7 @@ class CompletionTuner(Tuner[Path]):
                 changed(operator.eq, parts, index),
             )
             if self.problem.scales:
-                # A column with no spread of its own would be predicted in the units of others.
+                # A column with no variance of its own would be predicted in the units of others.
                 is_held &= changed(np.take, column_counts(kept.cols, self.problem.shape[1]) > 1, seen.cols)
             share = math.sqrt(len(kept.values) / len(seen.values))
             folds.append(Fold(self.problem.trained_on(kept), seen.selected(is_held), share))
@@ -152,7 +158,7 @@ class CompletionTuner(Tuner[Path]):
         return state.top * float(self.least ** (row / max(self.count - 1, 1)))
 
     def _method(self, state: Path, fold: Fold, trial: Trial) -> auto.FactoredCompletion:
-        weight, tau = trial.weight * fold.weight_share, state.size * 2.0**trial.bend
+        weight, tau = trial.weight * fold.weight_share, state.size * 2.0**trial.power
         problem = fold.problem.penalised(LogSum(weight * tau, tau))
         task = Task(Oracle(problem), Settings(), Aim(_ACCURACY * weight))
         return auto.FactoredCompletion(task, problem, is_one_of_many=True)
@@ -162,11 +168,11 @@ class CompletionTuner(Tuner[Path]):
         top, size = auto.strongest_component(self.problem)
         if top > 0.0:
             state.top, state.size = 1.02 * top, size
-        row = Trial(state.top, _HIGHEST_BEND)
+        row = Trial(state.top, _HIGHEST_POWER)
         for fold in self.folds:
             zero = fold.problem.start(False, np.random.default_rng(0))
             self._record(row, fold, zero, 0.5 * norm(fold.problem.targets) ** 2)
-        state.rows, state.bends = [row], [_FIRST_BEND, _FIRST_BEND - 1]
+        state.rows, state.powers = [row], [_FIRST_POWER, _FIRST_POWER - 1]
         return top > 0.0 and self.count > 1 and not (self.fold_count and math.isnan(row.error()))
 
     def _record(self, trial: Trial, fold: Fold, point: Composite, objective: float) -> None:
@@ -180,7 +186,7 @@ class CompletionTuner(Tuner[Path]):
 
     def _step(self, state: Path) -> bool:
         if state.trial is None:
-            state.trial = Trial(self._weight(state, len(state.rows)), state.bends.pop(0))
+            state.trial = Trial(self._weight(state, len(state.rows)), state.powers.pop(0))
         trial, index = state.trial, len(state.trial.points)
         method = self._method(state, self.folds[index], trial)
         if state.fit is None:
@@ -193,17 +199,17 @@ class CompletionTuner(Tuner[Path]):
         else:
             point, objective = step.point(), step.objective
             if not (step.complete and step.v_norm <= method.task.tolerance) and state.steps < _MOST_STEPS:
-                if index == 0 and step.complete and self._is_bloated(state, point):
+                if index == 0 and step.complete and self._has_idle_components(state, point):
                     return self._conclude(state, None)
                 return True
         assert isinstance(point, Composite)
-        if index == 0 and self._is_bloated(state, point):
+        if index == 0 and self._has_idle_components(state, point):
             return self._conclude(state, None)
         self._record(trial, self.folds[index], Composite.of(point.pattern, point.svd()), objective)
         state.fit = None
         return len(trial.points) < len(self.folds) or self._conclude(state, trial)
 
-    def _is_bloated(self, state: Path, point: Any) -> bool:
+    def _has_idle_components(self, state: Path, point: Any) -> bool:
         """Whether a fit in the first fold has gained many components that do not pay."""
         best = min(state.rows, key=lambda row: row.cost(1))
         is_modest = point.width <= max(_MODEST_RANK, 1.5 * best.points[0].width)
@@ -218,17 +224,19 @@ class CompletionTuner(Tuner[Path]):
         leader = state.leader
         if trial is not None and (leader is None or trial.cost() < leader.cost()):
             state.leader = trial
-            state.bends = state.bends if leader is None and self.fold_count else []
+            state.powers = state.powers if leader is None and self.fold_count else []
         if state.leader is None:
             return False
-        if state.bends:
+        if state.powers:
             return True
         row, last, best = state.leader, state.rows[-1], min(state.rows, key=Trial.cost)
         del last.points[1:]
         state.rows.append(row)
-        way = 1 if last.bend < row.bend else -1
+        way = 1 if last.power < row.power else -1
         state.leader = None
-        state.bends = [bend for bend in (row.bend, row.bend + way, row.bend - way) if bend <= _HIGHEST_BEND]
+        state.powers = [
+            power for power in (row.power, row.power + way, row.power - way) if power <= _HIGHEST_POWER
+        ]
         if row.cost() < (1.0 - _LEAST_GAIN) * best.cost():
             state.stale = 0
         elif self.fold_count and self._has_reached_noise(row, best):
@@ -236,7 +244,7 @@ class CompletionTuner(Tuner[Path]):
         return len(state.rows) < self.count and state.stale < _PATIENCE
 
     def _has_reached_noise(self, row: Trial, best: Trial) -> bool:
-        """A level stretch of the error may also be a gap in the spectrum, with more to gain beyond it."""
+        """A level stretch of the error may also be a jump in the spectrum, with more to gain beyond it."""
         point, targets = row.points[0], self.folds[0].problem.targets
         misfit = norm(point.on_pattern() - targets) / math.sqrt(len(targets))
         # With few columns the error often dips again once all components are in, and going on costs little.
@@ -254,23 +262,23 @@ class CompletionTuner(Tuner[Path]):
         if not state.rows:
             self._begin(state := Path())
         rows = state.rows
-        errors, spreads = [row.error() for row in rows], [row.standard_error() for row in rows]
-        chosen = rows[chosen_row(errors, spreads, self.rule) if self.fold_count else -1]
+        errors, standard_errors = [row.error() for row in rows], [row.standard_error() for row in rows]
+        chosen = rows[chosen_row(errors, standard_errors, self.rule) if self.fold_count else -1]
         columns = {
             "weight": [_rounded(row.weight) for row in rows],
-            "tau": [_rounded(state.size * 2.0**row.bend) for row in rows],
+            "tau": [_rounded(state.size * 2.0**row.power) for row in rows],
             "rank": [float(row.points[0].width) for row in rows],
             "objective": [float(np.mean(row.objectives)) for row in rows],
             "validation_error": errors,
-            "standard_error": spreads,
+            "standard_error": standard_errors,
         }
-        weight, tau = _rounded(chosen.weight), _rounded(state.size * 2.0**chosen.bend)
+        weight, tau = _rounded(chosen.weight), _rounded(state.size * 2.0**chosen.power)
         left, values, right = chosen.points[0].svd()
         point: Solution = {"U": left, "s": values, "Vt": right.T}
         curves = np.zeros((len(rows), max(row.points[0].width for row in rows)))
         for curve, row in zip(curves, rows, strict=True):
             curve[: row.points[0].width] = row.points[0].svd().values
-        measure = "RMSE in the columns' spreads" if self.problem.scales else "RMSE"
+        measure = "RMSE in the columns' standard deviations" if self.problem.scales else "RMSE"
         # A path that ended early did so because smaller weights do not pay.
         is_at_an_end = self.fold_count and (len(rows) == self.count or np.argmin(errors) == 0)
         return Choice(

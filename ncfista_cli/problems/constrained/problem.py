@@ -23,7 +23,7 @@ from ncfista_cli.problems.constrained.rows import Rows, typical
 from ncfista_cli.problems.suboptimality import ActiveRows, NewtonProblem
 
 # The share of the terms of Aᵀy that counts. A large one may only balance a constant in the gradient.
-_FORCES = 1e-2
+_ROW_TERMS = 1e-2
 _SHARED = 1e-4
 _EXACT = 2e-8
 # A ray runs along a row if the rate at which it leaves it is this small beside the terms of that rate.
@@ -93,12 +93,12 @@ class _Lagrangian(Around):
     def sizes_of_terms(self, at: Evaluated, goal: Goal) -> Terms:
         """Redundant rows admit multipliers of any size, which cancel. So the slope of φ caps their terms."""
         own, units = self.base.sizes_of_terms(at._replace(gradient=self._slope), goal), self.rows.units
-        forces = self.rows.magnitudes.T @ np.abs(self.y)
+        row_terms = self.rows.magnitudes.T @ np.abs(self.y)
         # All the terms in one entry may be rounding errors of the others.
-        forces += _SHARED * (forces * units).max() / units
+        row_terms += _SHARED * (row_terms * units).max() / units
         slope_of_h = abs(self.h.value(at.z)) / (np.abs(at.z.ravel() / units).sum() or 1.0)
         cap = (np.abs(self._slope.ravel() * units).max() + slope_of_h) / units
-        sizes, gross = np.minimum(_FORCES * forces, cap), np.minimum(forces, cap / ROUNDING_FLOOR)
+        sizes, gross = np.minimum(_ROW_TERMS * row_terms, cap), np.minimum(row_terms, cap / ROUNDING_FLOOR)
         return Terms(own.sizes + sizes.reshape(self.shape), own.noise + Terms.of(sizes, gross).noise)
 
     def certify(self, solution: Solution, goal: Goal) -> Certificate:
@@ -109,11 +109,16 @@ class _Lagrangian(Around):
         # A multiplier on a row that is not at that limit explains nothing, and adds to the residual.
         stray = np.abs(y) * ~(apart <= FEASIBILITY_TOLERANCE)
         # What φ would change by if the rows with a multiplier were met exactly.
-        gap = inner(np.abs(y), np.abs(rows.A @ z - rows.claimed(y)))
+        complementarity = inner(np.abs(y), np.abs(rows.A @ z - rows.claimed(y)))
         change = inner(np.abs(self._slope), np.abs(z) + rows.floor(z)) + abs(
             self.h.value(z.reshape(self.shape))
         )
-        parts = [found.relative_residual, outside.max(), apart.max(), gap and gap / (gap + change)]
+        parts = [
+            found.relative_residual,
+            outside.max(),
+            apart.max(),
+            complementarity and complementarity / (complementarity + change),
+        ]
         return dataclasses.replace(
             found,
             residual=found.residual + (norm(rows.magnitudes.T @ stray) if stray.any() else 0.0),
@@ -237,7 +242,7 @@ class Constrained(Around):
         for z, y in candidates:
             # Where the terms of a condition are all rounding errors, only zero itself can pass.
             cleaned = np.where(np.abs(z) > 1e-14 * np.abs(z).max(), z, 0.0)
-            points = [z, cleaned, *[np.zeros_like(z)] * tries_origin]
+            points = [z, cleaned, np.zeros_like(z)] if tries_origin else [z, cleaned]
             for w, x in itertools.product((y[:count], np.zeros(count)), points):
                 point = PrimalDual(x, multipliers=w)
                 found = self.certify(self.export(point), Goal())

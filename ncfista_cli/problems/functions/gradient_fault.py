@@ -19,16 +19,16 @@ class _Slopes(NamedTuple):
 
     found: float
     stated: float
-    # The gap that is of no account.
+    # The error that is of no account.
     allowance: float
 
     @property
-    def gap(self) -> float:
+    def error(self) -> float:
         return self.found - self.stated
 
     @property
     def disagree(self) -> bool:
-        return abs(self.gap) > self.allowance
+        return abs(self.error) > self.allowance
 
 
 def _slopes(near: Neighbourhood, value: float, direction: Array, step: float) -> _Slopes:
@@ -37,23 +37,25 @@ def _slopes(near: Neighbourhood, value: float, direction: Array, step: float) ->
         return _Slopes(0.0, 0.0, 0.0)
     found = (near.value_at(near.nearest(near.z + move)) - value) / length
     stated = inner(near.gradient + 0.5 * change, move) / length
-    bend = inner(np.abs(change), np.abs(move)) / (length * step)
-    return _Slopes(found, stated, 1e-3 * abs(stated) + _HARMLESS * bend + 1e3 * EPS * abs(value) / length)
+    curvature = inner(np.abs(change), np.abs(move)) / (length * step)
+    return _Slopes(
+        found, stated, 1e-3 * abs(stated) + _HARMLESS * curvature + 1e3 * EPS * abs(value) / length
+    )
 
 
 def _steady_disagreement(near: Neighbourhood, value: float, direction: Array) -> _Slopes | None:
-    """A gap that stays the same over three decades of the step.
+    """An error that stays the same over three decades of the step.
 
     With a right gradient it shrinks with the step, and rounding makes it grow.
     """
-    gaps: list[float] = []
+    errors: list[float] = []
     for step in map(float, _STEPS):
         slopes = _slopes(near, value, direction, step)
-        gaps.append(gap := slopes.gap)
-        is_steady = len(gaps) > 2 and all(abs(other - gap) <= 0.1 * abs(gap) for other in gaps[-3:])
+        errors.append(error := slopes.error)
+        is_steady = len(errors) > 2 and all(abs(other - error) <= 0.1 * abs(error) for other in errors[-3:])
         # A difference of exactly zero may only mean that f has lost the digits inside.
         if is_steady and slopes.disagree and slopes.found != 0.0:
-            return None if any(abs(other) < 0.1 * abs(gap) for other in gaps) else slopes
+            return None if any(abs(other) < 0.1 * abs(error) for other in errors) else slopes
     return None
 
 

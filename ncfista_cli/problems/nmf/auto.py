@@ -21,7 +21,7 @@ from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense, Vector, mix_arrays
 from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.linalg.spread import remembered
-from ncfista_cli.problems.nmf.gaps import GappedNmf
+from ncfista_cli.problems.nmf.incomplete import IncompleteNmf
 from ncfista_cli.problems.nmf.problem import Nmf
 from ncfista_cli.strategies.handover import GiveUp, Handover, Specialised
 
@@ -194,7 +194,7 @@ class ExtrapolatedHals(Specialised[State]):
 
 @storable("nmf-gapped-hals")
 @dataclass(eq=False, slots=True)
-class GappedState:
+class IncompleteState:
     z: Dense
     objective: float
     # The last solve for Vᵀ before it was extrapolated, and W a step ago.
@@ -204,26 +204,26 @@ class GappedState:
     beta_cap: float = 1.0
 
 
-class GappedHals(Specialised[GappedState]):
+class IncompleteHals(Specialised[IncompleteState]):
     """The same steps, where each row and each column of X has a Gram matrix of its own."""
 
     strategy = "extrapolated hierarchical alternating least squares on the known entries"
 
-    def __init__(self, task: Task, problem: GappedNmf) -> None:
+    def __init__(self, task: Task, problem: IncompleteNmf) -> None:
         super().__init__(task)
         self.problem = problem
 
-    def start(self, z0: Vector) -> GappedState:
+    def start(self, z0: Vector) -> IncompleteState:
         assert isinstance(z0, Dense)
-        return GappedState(z0, self.oracle.f(z0), *self.problem.factors(z0.z))
+        return IncompleteState(z0, self.oracle.f(z0), *self.problem.factors(z0.z))
 
     def _swept(self, side: int, factor: Array, other: Array) -> Array:
         X = self.problem.X
         return self.problem.updated(
-            side, _gapped_sweeps, other, factor, rows_times(other, X if side else X.T)
+            side, _incomplete_sweeps, other, factor, rows_times(other, X if side else X.T)
         )
 
-    def step(self, state: GappedState) -> Step:
+    def step(self, state: IncompleteState) -> Step:
         problem, beta = self.problem, state.beta
         Vt, W = problem.factors(state.z.z)
         ahead = np.maximum(mix_arrays(1.0 + beta, W, -beta, state.earlier), 0.0)
@@ -245,13 +245,13 @@ class GappedHals(Specialised[GappedState]):
         return Step(z, objective, residual, restarted=has_risen)
 
 
-def _gapped_sweeps(grams: Array, factor: Array, image: Array) -> Array:
+def _incomplete_sweeps(grams: Array, factor: Array, image: Array) -> Array:
     factor, diagonal = factor.copy(), np.einsum("iij->ij", grams)
     steps = np.divide(1.0, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0.0)
     for _ in range(_LONG_SWEEPS):
         for index, gram in enumerate(grams):
-            pull = image[index] - np.einsum("ij,ij->j", gram, factor)
-            np.maximum(factor[index] + steps[index] * pull, 0.0, out=factor[index])
+            descent = image[index] - np.einsum("ij,ij->j", gram, factor)
+            np.maximum(factor[index] + steps[index] * descent, 0.0, out=factor[index])
     return factor
 
 
@@ -313,6 +313,6 @@ def _projected_norm(factor: Array, slope: Array) -> float:
 def choose(task: Task) -> Method[Any]:
     problem = task.oracle.problem
     assert isinstance(problem, Nmf)
-    if isinstance(problem, GappedNmf):
-        return Handover(GappedHals(task, problem))
+    if isinstance(problem, IncompleteNmf):
+        return Handover(IncompleteHals(task, problem))
     return Handover(ExtrapolatedHals(task, problem))

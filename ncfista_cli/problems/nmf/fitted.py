@@ -14,7 +14,7 @@ from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.low_rank import product_values
 from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.problems.fitted import Fitted, Images, Query, Table, Training, component_names
-from ncfista_cli.problems.nmf.gaps import GappedNmf, factorisation
+from ncfista_cli.problems.nmf.incomplete import IncompleteNmf, factorisation
 from ncfista_cli.problems.nmf.problem import Nmf
 
 _MOST_IMAGES = 100
@@ -36,7 +36,7 @@ class FittedNmf(Fitted):
 
     def _fill_warnings(self, problem: Nmf) -> list[str]:
         """Nothing in the objective holds a missing entry back, so a spare component may grow there."""
-        if not isinstance(problem, GappedNmf):
+        if not isinstance(problem, IncompleteNmf):
             return []
         known, filled = problem.column_maxima(self.solution["V"].T, self.solution["W"])
         excess = np.divide(filled, known, out=np.zeros_like(known), where=known > 0.0)
@@ -110,7 +110,7 @@ def _loadings(problem: Nmf, W: Array) -> Array:
 
 
 def _thin_lines(problem: Nmf, side: int, names: Any) -> list[str]:
-    if not isinstance(problem, GappedNmf):
+    if not isinstance(problem, IncompleteNmf):
         return []
     thin = np.flatnonzero(problem.known_counts(side) < problem.rank)
     if not len(thin):

@@ -10,7 +10,7 @@ from ncfista_cli.core.method import Method, Task
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.nmf import auto
 from ncfista_cli.problems.nmf.fitted import FittedNmf
-from ncfista_cli.problems.nmf.gaps import factorisation
+from ncfista_cli.problems.nmf.incomplete import factorisation
 from ncfista_cli.problems.nmf.problem import Nmf
 from ncfista_cli.problems.spec import Evidence, ProblemSpec, Starter, main_matrix
 from ncfista_cli.specs.base import Count

@@ -1,6 +1,6 @@
 """A start for an indefinite quadratic on a box that leads to a low minimum.
 
-A pull towards the centre makes the problem convex. Following its minimum while the pull fades lets the
+A ridge about the centre makes the problem convex. Following its minimum while the ridge fades lets the
 entries with the clearest preference reach their bounds first.
 """
 
@@ -28,13 +28,13 @@ def annealed(hessian: Hessian, c: Array, low: Array, high: Array) -> Array | Non
     values = ritz_pairs(
         lambda block: times(block[:, 0])[:, None], start, _KRYLOV_STEPS, _KRYLOV_STEPS + 1
     ).values
-    concavity, spread = -float(values.min()), float(np.ptp(values))
-    if not concavity > 1e-6 * spread > 0.0:
+    concavity, width = -float(values.min()), float(np.ptp(values))
+    if not concavity > 1e-6 * width > 0.0:
         return None
     slope = radius * (hessian.times(centre) + c)
     # The trace of a start breaks a symmetry.
     u = before = 1e-3 * start[:, 0]
-    for pull in np.linspace(concavity, 0.0, _STEPS):
+    for ridge in np.linspace(concavity, 0.0, _STEPS):
         ahead = u + 0.5 * (u - before)
-        u, before = np.clip(ahead - (slope + times(ahead) + pull * ahead) / spread, -1.0, 1.0), u
+        u, before = np.clip(ahead - (slope + times(ahead) + ridge * ahead) / width, -1.0, 1.0), u
     return np.where(u == -1.0, low, np.where(u == 1.0, high, np.clip(centre + radius * u, low, high)))

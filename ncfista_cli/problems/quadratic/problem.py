@@ -117,7 +117,7 @@ class Quadratic(QuadraticProblem, NewtonProblem):
             return centre
         # The origin is often a saddle point, or lies on the way to one. A nudge leaves it.
         nudge = rng.standard_normal(self.shape)
-        pull, stiffness = norm(self.c), norm(self.hessian @ nudge)
-        length = max(pull / stiffness, norm(centre.z) / norm(nudge)) if stiffness > 0.0 else 0.0
+        slope, stiffness = norm(self.c), norm(self.hessian @ nudge)
+        length = max(slope / stiffness, norm(centre.z) / norm(nudge)) if stiffness > 0.0 else 0.0
         self.default_start = self.feasible(centre.z + 1e-2 * (length or 1.0 / norm(nudge)) * nudge)
         return self.default_start

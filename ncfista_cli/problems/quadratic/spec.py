@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ncfista_cli.data.inputs import Inputs
 
 
-def _mirrored(Q: Matrix) -> Matrix:
+def _symmetrised(Q: Matrix) -> Matrix:
     from scipy import sparse
 
     upper, lower = (
@@ -60,7 +60,7 @@ class QuadraticSpec(ConstrainableSpec):
     def _from_model(self, inputs: "Inputs") -> Quadratic:
         model = inputs.model(self.model, "problem.model")
         sign = -1.0 if model.maximizes else 1.0
-        Q, c, constant = _mirrored(model.triangle), model.c, float(model.constant)
+        Q, c, constant = _symmetrised(model.triangle), model.c, float(model.constant)
         problem = Quadratic(sign * Q, sign * c, sign * constant, Box(*model.bounds), model.variable_names)
         problem.sense = sign
         return problem
@@ -92,7 +92,7 @@ class QuadraticSpec(ConstrainableSpec):
             if self.h is None
             else self.h.build(ByName(inputs, names, "variable"), "problem.h", (size,))
         )
-        return Quadratic(_mirrored(Q) if self.triangular else Q, c, constant, h, names)
+        return Quadratic(_symmetrised(Q) if self.triangular else Q, c, constant, h, names)
 
     def auto_method(self, task: Task) -> Method[Any]:
         return auto.choose(task)
@@ -106,7 +106,7 @@ class QuadraticSpec(ConstrainableSpec):
     def generate(
         cls, rng: np.random.Generator, n: int = 200, M: float = 100.0, m: float = 1.0
     ) -> dict[str, Any]:
-        """A box-constrained problem whose eigenvalues are spread evenly from −m to M."""
+        """A box-constrained problem whose eigenvalues are evenly spaced from −m to M."""
         basis = np.linalg.qr(rng.standard_normal((n, n)))[0]
         Q = (basis * np.linspace(-m, M, n)) @ basis.T
         return {"Q": Q, "c": rng.standard_normal(n), "h": {"type": "box", "lower": -1, "upper": 1}}

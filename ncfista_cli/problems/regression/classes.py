@@ -20,7 +20,7 @@ _NEGATIVE = re.compile(
 )
 
 
-def _leaning(label: str) -> int:
+def _polarity(label: str) -> int:
     words = label.casefold().replace("_", " ")
     return -1 if _NEGATIVE.match(words) else int(bool(_POSITIVE.match(words)))
 
@@ -34,7 +34,7 @@ def shown(classes: Any) -> Any:
 def ordered(classes: Any, positive: str | float | None) -> Any:
     """Two sorted classes, with the positive one last."""
     if positive is None:
-        is_reversed = classes.dtype.kind == "U" and _leaning(classes[0]) > _leaning(classes[1])
+        is_reversed = classes.dtype.kind == "U" and _polarity(classes[0]) > _polarity(classes[1])
         return classes[::-1].copy() if is_reversed else classes
     # YAML reads yes and true alike.
     spellings = {True: ("true", "yes", "on", "1"), False: ("false", "no", "off", "0")}

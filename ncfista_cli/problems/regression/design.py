@@ -108,7 +108,7 @@ class Design:
             return hessian_of(self.columns(entries, factors), weights, self.has_intercept, ridge, use)
         features, places = np.unique(entries // self.outputs, return_inverse=True)
         columns, own = self.columns(features, factors), places * self.outputs + entries % self.outputs
-        return class_hessian_of(columns, own, weights, self.has_intercept, ridge, use is Use.MANY_SOLVES)
+        return class_hessian_of(columns, own, weights, self.has_intercept, ridge, use is Use.EXACT_STEP)
 
     def forward_all(self, points: Array) -> list[Array]:
         return [self.forward(z) for z in points]

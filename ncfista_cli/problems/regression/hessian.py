@@ -16,6 +16,8 @@ from ncfista_cli.problems.regression.samples import weighted_squares
 _LARGEST_SPARSE_GRAM, _FEW_ENTRIES = 150, 10_000
 # Multiplications for one Gram matrix: about a second's worth, so that signals are not kept waiting.
 _GRAM_WORK = 4e10
+# Many solves repay a Gram matrix of so many columns, even if these are sparse or outnumber the samples.
+_LARGEST_CHEAP_GRAM = 600
 # A Gram matrix of so many dense columns costs as much as the products of a rough solve.
 _LARGEST_ROUGH_GRAM = 300
 # More than its products: on correlated columns it gains little until gradient steps have settled the signs.
@@ -193,12 +195,16 @@ class Use(Enum):
 
     ROUGH_STEP = auto()
     STEP = auto()
-    MANY_SOLVES = auto()
+    EXACT_STEP = auto()
+
+    @classmethod
+    def for_many_solves(cls, size: int) -> "Use":
+        return cls.EXACT_STEP if size <= _LARGEST_CHEAP_GRAM else cls.STEP
 
 
 def hessian_of(columns: Matrix, weights: Array, centred: bool, ridge: float, use: Use) -> FitHessian:
     (samples, size), is_rough = columns.shape, use is Use.ROUGH_STEP
-    if use is Use.MANY_SOLVES:
+    if use is Use.EXACT_STEP:
         largest: float = LARGEST_FACTORISED
     elif is_sparse(columns):
         # Its Gram matrix costs as much as a product for every few entries of a row.

@@ -10,8 +10,6 @@ from ncfista_cli.linalg.accurate_solve import SquareRoot, accurate_solver
 from ncfista_cli.problems.regression.design import Design
 from ncfista_cli.problems.regression.hessian import Use
 
-# Up to so many coefficients, a Gram matrix is made even where a strategy would do without.
-_FEW = 300
 # Columns that are dependent to twelve digits count as exactly so.
 _DEPENDENT = 1e-12
 
@@ -23,7 +21,7 @@ def newton_solver(
     entries = face[face < design.coefficients]
     if not len(entries):
         return np.zeros_like
-    hessian = design.hessian(entries, weights, ridge, Use.MANY_SOLVES if len(entries) <= _FEW else Use.STEP)
+    hessian = design.hessian(entries, weights, ridge, Use.for_many_solves(len(entries)))
     intercepts = hessian.intercepts
 
     def whole(move: Array, intercept_slope: Array) -> Array:

@@ -134,7 +134,7 @@ def standardised(samples: Samples, has_intercept: bool, is_from_table: bool) -> 
         squares, present, stored = totals(_stored_deviations, X, ByRow(weights), means)
         squares = squares + np.where(stored == count, 0.0, np.maximum(count - present, 0.0)) * means**2
     else:
-        # A long sum leaves an error in the mean, which would pass for the spread of a constant column.
+        # A long sum leaves an error in the mean, which would pass for the variance of a constant column.
         sums, squares = totals(_dense_deviations, X, ByRow(weights), means)
         errors = sums / count
         means, squares = means + errors, np.maximum(squares - sums * errors, 0.0)

@@ -51,11 +51,11 @@ def separation(problem: Regression, z: Array) -> list[str]:
     if classifies and (cause := _separable(problem, design.forward(np.append(growing, z[len(growing) :])))):
         return [f"{cause}, so the loss has no minimiser and z only grows; {remedy}"]
     # The direction in which each sample's loss falls for ever.
-    wishes = (y if y.ndim == 1 else 2.0 * y - 1.0) if classifies else -1.0 * (y == 0.0)
+    descent_signs = (y if y.ndim == 1 else 2.0 * y - 1.0) if classifies else -1.0 * (y == 0.0)
     by_feature = growing.reshape(design.features, -1)
     free = np.flatnonzero(by_feature.any(axis=1))
     columns = problem.model.samples.X[:, free]
-    agreement = np.sign(by_feature[free]) * (columns.T @ wishes.reshape(len(y), -1))
+    agreement = np.sign(by_feature[free]) * (columns.T @ descent_signs.reshape(len(y), -1))
     sizes = abs(columns).sum(axis=0)
     if not len(alone := free[(agreement.max(axis=1) >= (1.0 - 1e-12) * sizes) & (sizes > 0.0)]):
         return []

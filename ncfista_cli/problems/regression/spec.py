@@ -230,7 +230,7 @@ class RegressionSpec(ConstrainableSpec):
     standardize: bool = Field(
         False, description="whether the penalty sees columns of standard deviation 1; z stays in their units"
     )
-    impute: bool = Field(False, description="whether a feature's gaps are filled with its mean")
+    impute: bool = Field(False, description="whether a feature's missing values are filled with its mean")
 
     @model_validator(mode="before")
     @classmethod

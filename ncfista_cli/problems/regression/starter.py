@@ -113,7 +113,7 @@ def _of_arrays(X: ArrayInfo, y: ArrayInfo, inputs: Inputs) -> Starter:
         # Scaling would make much of the rarest features of counts or texts.
         del keys["standardize"]
     return Starter(
-        {"X": X, "y": y, **keys, **({"impute": True} if X.has_gaps else {})}, Evidence.SHAPES, comments
+        {"X": X, "y": y, **keys, **({"impute": True} if X.has_missing else {})}, Evidence.SHAPES, comments
     )
 
 
@@ -122,7 +122,7 @@ def _of_table(array: ArrayInfo, arrays: Arrays) -> Starter:
 
     table = arrays.table(array)
     target = arrays.target or _guessed_target(table, array, arrays)
-    schema, y, with_gaps = suggested(table, target)
+    schema, y, incomplete = suggested(table, target)
     arrays.inputs.diagnostics += (diagnostic.under(_KEY) for diagnostic in table.source.diagnostics)
     target = schema.having("target")[0].name
     model, comments = _model(y, target)
@@ -142,8 +142,8 @@ def _of_table(array: ArrayInfo, arrays: Arrays) -> Starter:
     }
     keys: dict[str, Any] = {"table": array, "target": target}
     keys |= {column.role: column.name for column in schema.having("weights")}
-    keys |= {key: names for key, names in lists.items() if names} | ({"impute": True} if with_gaps else {})
-    comments |= {"impute": f"the mean fills the gaps of {listed(with_gaps, 5)}"}
+    keys |= {key: names for key, names in lists.items() if names} | ({"impute": True} if incomplete else {})
+    comments |= {"impute": f"the mean fills the missing values of {listed(incomplete, 5)}"}
     comments |= {"target": "a guess; name the column to predict"} if arrays.target is None else {}
     treatments: dict[str, list[str]] = {}
     for column in others:
@@ -159,7 +159,7 @@ def _treatment(column: Column) -> str:
         return treatments.get(column.role, f"left out, since {column.reason}")
     if column.type == "category":
         first, *others = (level for level in column.levels if level != MISSING_LEVEL)
-        gap = " and a gap" if MISSING_LEVEL in column.levels else ""
-        return f"categories, against {first!r}: {listed(others, 5)}{gap}"
+        missing = " and a missing value" if MISSING_LEVEL in column.levels else ""
+        return f"categories, against {first!r}: {listed(others, 5)}{missing}"
     treatments = {"boolean": "true or false, as 1 or 0", "date": "dates, as days from 1970"}
     return treatments.get(column.type, f"numbers, in {column.units[0]!r}" if column.units else "numbers")

@@ -10,7 +10,7 @@ from sklearn.decomposition import NMF
 
 from benchmarks.matrices import word_counts
 from ncfista_cli.problems.nmf.fitted import FittedNmf
-from ncfista_cli.problems.nmf.gaps import factorisation
+from ncfista_cli.problems.nmf.incomplete import factorisation
 from ncfista_cli.problems.nmf.nndsvd import leading_triplets, rotated
 from tests.support import cli, read_arrays, read_log, write_problem
 

@@ -148,7 +148,7 @@ def test_the_target_in_other_units_is_left_out(write):
 def test_gaps_are_refused_or_filled_and_rows_without_a_target_are_left_out(write):
     dose, outcome = np.where(np.arange(ROWS) % 7 == 3, np.nan, DOSE), np.append(np.nan, OUTCOME[1:])
     write("t.csv", name=NAMES, age=AGE, dose=dose, outcome=outcome)
-    assert "gaps in 'dose'" in run(table="t.csv", target="outcome").err
+    assert "missing values in 'dose'" in run(table="t.csv", target="outcome").err
     filled = np.c_[AGE, np.nan_to_num(dose, nan=np.nanmean(dose[1:]))]
     finished = run(table="t.csv", target="outcome", impute=True)
     assert_fit(finished, peer := lasso(filled[1:], OUTCOME[1:]))

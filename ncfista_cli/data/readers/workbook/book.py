@@ -18,7 +18,7 @@ Merged: TypeAlias = list[tuple[tuple[int, int], tuple[int, int]]]
 BYTES_PER_CELL = 64
 # More cells than this are a second table.
 _MOST_STRAY_CELLS = 100
-# A gap with fewer rows (or columns) and fewer cells than these is cheap to read, and may be meant.
+# A blank stretch with fewer rows (or columns) and fewer cells than these is cheap to read, and may be meant.
 _FAR_LINES, _FAR_CELLS = 1000, 10**6
 
 
@@ -56,8 +56,8 @@ def _first_stray(lines: Any, breadth: int) -> int | None:
     """
     last = np.argsort(lines, kind="stable")[-1 - min(_MOST_STRAY_CELLS, len(lines) // 2) :]
     for before, after in itertools.pairwise(last):
-        gap = int(lines[after] - lines[before]) - 1
-        if gap > lines[before] and (gap >= _FAR_LINES or gap * breadth >= _FAR_CELLS):
+        blank = int(lines[after] - lines[before]) - 1
+        if blank > lines[before] and (blank >= _FAR_LINES or blank * breadth >= _FAR_CELLS):
             return int(after)
     return None
 

@@ -1,4 +1,10 @@
-"""A small quadratic program, convex or not: descent over the faces, from the nearest feasible point."""
+"""A primal active-set method (Nocedal and Wright, chapter 16) for a small quadratic program, convex or not.
+
+The equalities are eliminated first. From the feasible point nearest to the start, each move stays on the face
+of the rows that are held, until it reaches the face's minimum or meets another row, which is then held too.
+At a face's minimum, a nonnegative least-squares problem gives either multipliers or a direction that lets go
+of some rows. With multipliers, the point is a local minimum unless there is a way off a saddle.
+"""
 
 import math
 
@@ -10,11 +16,12 @@ from ncfista_cli.core.status import Ray
 from ncfista_cli.linalg.dense import null_space
 from ncfista_cli.problems.constrained.polyhedron import Polyhedron
 
+# Rows and variables are scaled to about 1, so that one threshold for rounding serves throughout.
 _NEGLIGIBLE = 1e-11
 _CONE_STEPS = 12
 
 
-class EndlessDescent(Exception):
+class UnboundedDescent(Exception):
     """Nothing stops the descent along a ray."""
 
     def __init__(self, ray: Ray) -> None:
@@ -99,7 +106,10 @@ class Faces:
         curvature, cone = basis.T @ self.H @ basis, loose @ basis
         values, vectors = np.linalg.eigh(curvature)
         falling = vectors.T[values < -self.flat][:3]
-        for d in (*falling, *-falling, *(cone * -1.0)[: _CONE_STEPS * bool(len(falling))]):
+        if not len(falling):
+            return None
+        # Projected power iterations look for negative curvature within the cone, from each of these starts.
+        for d in (*falling, *-falling, *-cone[:_CONE_STEPS]):
             for _ in range(_CONE_STEPS):
                 d = _in_cone(cone, d)[0]
                 if not norm(d) > 1e-8:
@@ -118,8 +128,9 @@ class Faces:
         held = self._touching(u)
         basis, newton_steps = null_space(G[held]), 0
         for _ in range(most_moves):
-            bend = H @ u
-            gradient, noise = bend + self.c, 1e-13 * (norm(bend) + norm(self.c))
+            # A second Newton step on a face removes the rounding of the first. More would gain nothing.
+            product = H @ u
+            gradient, noise = product + self.c, 1e-13 * (norm(product) + norm(self.c))
             d = self._on_face(basis, gradient, noise) if newton_steps < 2 else None
             if d is None:
                 touching = np.flatnonzero(held | self._touching(u))
@@ -144,13 +155,14 @@ class Faces:
                 first = ahead[room.argmin()]
                 length, held[first], basis, newton_steps = room.min(), True, _narrowed(basis, G[first]), -1
             if length == math.inf:
-                raise EndlessDescent(Ray(self._point(u), self.units * (self.basis @ d)))
+                raise UnboundedDescent(Ray(self._point(u), self.units * (self.basis @ d)))
             u, newton_steps = u + length * d, newton_steps + 1
         return self._point(u), None
 
     def _solution(self, u: Array, touching: Indices, weights: Array) -> tuple[Array, Array]:
-        if touching.size and np.abs(gap := self.g[touching] - self.G[touching] @ u).max() > 1e-15 * norm(u):
-            u = u + np.linalg.lstsq(self.G[touching], gap, rcond=_NEGLIGIBLE)[0]
+        """The point exactly on its limits, and the multipliers of the original rows."""
+        if touching.size and np.abs(slack := self.g[touching] - self.G[touching] @ u).max() > 1e-15 * norm(u):
+            u = u + np.linalg.lstsq(self.G[touching], slack, rcond=_NEGLIGIBLE)[0]
         whole, z, y = self.whole, self._point(u), np.zeros(len(self.every))
         np.add.at(y, self.source[touching], self.signs[touching] * weights)
         y[self.is_equal] = -(self.full_H @ (z / self.units) + self.full_c + y @ self.every) @ self.inverse

@@ -1,4 +1,9 @@
-"""A convex quadratic program: PIQP's interior-point method, then Newton steps that land on the limits."""
+"""A convex quadratic program: PIQP's interior-point method, and then polishing, as OSQP calls it.
+
+An interior point only comes near its limits, while the final check asks for complementarity to nine digits.
+So the active rows are guessed from it, and the stationary point of their face is computed. If that fails the
+check, the guess is improved by rounds of the proximal method of multipliers with ever larger penalties.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -13,8 +18,8 @@ from ncfista_cli.problems.constrained.problem import Constrained, Judged
 from ncfista_cli.problems.constrained.rows import typical
 
 _MOST_NEWTON_STEPS = 15
-# The inverse penalties of the rounds of the finish. The first takes the face from the interior point.
-_SOFTNESSES = (1.0, 1e-5, 1e-6, 1e-7, 1e-8)
+# The inverse penalties of the rounds of polishing. The first takes the face from the interior point.
+_INVERSE_PENALTIES = (1.0, 1e-5, 1e-6, 1e-7, 1e-8)
 _MOST_REFINEMENTS = 20
 # Keeps the Newton system regular where rows are redundant or the solution is not unique.
 _REGULARISATION = 1e-9
@@ -83,9 +88,11 @@ def _interior_point(H: Matrix, c: Array, whole: Polyhedron, accuracy: float) -> 
     return np.array(found.x), y, found.z_bu - found.z_bl
 
 
-def _newton_solver(H: Matrix, A: Matrix, shift: Array | float, softness: float) -> Callable[[Array], Array]:
-    """Solves with [H + shift, Aᵀ; A, −softness]."""
-    diagonal = np.append(np.broadcast_to(shift, H.shape[0]), np.full(A.shape[0], -softness))
+def _newton_solver(
+    H: Matrix, A: Matrix, shift: Array | float, inverse_penalty: float
+) -> Callable[[Array], Array]:
+    """Solves with [H + shift, Aᵀ; A, −inverse_penalty]."""
+    diagonal = np.append(np.broadcast_to(shift, H.shape[0]), np.full(A.shape[0], -inverse_penalty))
     if not is_sparse(H):
         from scipy.linalg import lu_factor, lu_solve
 
@@ -99,7 +106,7 @@ def _newton_solver(H: Matrix, A: Matrix, shift: Array | float, softness: float) 
     return solve
 
 
-class _Finish:
+class _Polisher:
     """From near a solution to one that lies exactly on its limits. Bounds count as further rows."""
 
     def __init__(self, H: Matrix, c: Array, whole: Polyhedron) -> None:
@@ -138,13 +145,15 @@ class _Finish:
         y[held] = w
         return z, np.where((self.lower != self.upper)[:count] & (sides[:count] * y < 0.0), 0.0, y)
 
-    def nearer(self, z0: Array, y0: Array, softness: float) -> tuple[Array, Array]:
+    def nearer(self, z0: Array, y0: Array, inverse_penalty: float) -> tuple[Array, Array]:
         """One round of the proximal method of multipliers, by Newton's method with exact line searches."""
         count, z = self.count, z0
 
         def estimate(values: Array) -> Array:
             y: Array = np.clip(
-                0.0, y0 + (values - self.upper) / softness, y0 + (values - self.lower) / softness
+                0.0,
+                y0 + (values - self.upper) / inverse_penalty,
+                y0 + (values - self.lower) / inverse_penalty,
             )
             return y
 
@@ -153,44 +162,50 @@ class _Finish:
             y = estimate(values)
             held, gradient = (
                 (y != 0.0) | (self.lower == self.upper),
-                self._gradient(z, y) + softness * (z - z0),
+                self._gradient(z, y) + inverse_penalty * (z - z0),
             )
             A = self.A[held[:count]]
-            solve = _newton_solver(self.H, A, softness + held[count:] / softness, softness)
+            solve = _newton_solver(
+                self.H, A, inverse_penalty + held[count:] / inverse_penalty, inverse_penalty
+            )
             d = -solve(np.append(gradient, np.zeros(A.shape[0])))[: len(z)]
-            rates, bend, low, high = self._values(d), d @ (self.H @ d + softness * d), 0.0, 1.0
+            rates, curvature, low, high = self._values(d), d @ (self.H @ d + inverse_penalty * d), 0.0, 1.0
             if (np.sign(estimate(values + rates)) == np.sign(y))[self.lower != self.upper].all():
                 return z + d, estimate(values + rates)
+            # Bisection on the slope, which is piecewise linear.
             for _ in range(50):
                 length = 0.5 * (low + high)
-                slope = gradient @ d + length * bend + (estimate(values + length * rates) - y) @ rates
+                slope = gradient @ d + length * curvature + (estimate(values + length * rates) - y) @ rates
                 low, high = (length, high) if slope < 0.0 else (low, length)
             z = z + high * d
         return z, estimate(self._values(z))
 
 
 def candidates(H: Matrix, c: Array, whole: Polyhedron, attempt: int) -> Iterator[tuple[Array, Array]]:
-    """Points with their multipliers, each at more cost. The attempts differ in scaling and accuracy."""
+    """Points with their multipliers, each at more cost.
+
+    Even attempts give PIQP our scaling and odd ones the user's. From attempt 2 on, it must give more digits.
+    """
     rows, columns, weight = equilibrated(H, c, whole, geometric=attempt == 2)
     scaled = rescaled(H, weight * columns, columns), weight * columns * c, whole.scaled(rows, columns)
-    accuracy, finish = 1e-10 if attempt < 2 else 1e-13, _Finish(*scaled)
+    accuracy, polisher = 1e-10 if attempt < 2 else 1e-13, _Polisher(*scaled)
     if attempt % 2:
-        z, y, pull = _interior_point(H, c, whole, accuracy)
-        z, y, pull = z / columns, y * weight / rows, pull * weight * columns
+        z, y, of_bounds = _interior_point(H, c, whole, accuracy)
+        z, y, of_bounds = z / columns, y * weight / rows, of_bounds * weight * columns
     else:
-        z, y, pull = _interior_point(*scaled, accuracy)
+        z, y, of_bounds = _interior_point(*scaled, accuracy)
     yield np.clip(z * columns, whole.least, whole.most), y * rows / weight
-    y, count = np.append(y, pull), len(rows)
-    for softness in _SOFTNESSES:
+    y, count = np.append(y, of_bounds), len(rows)
+    for inverse_penalty in _INVERSE_PENALTIES:
         if not np.isfinite(np.append(z, y)).all():
             return
         try:
-            z, y = (z, y) if softness == 1.0 else finish.nearer(z, y, softness)
-            sides = finish.sides(z, softness * y)
+            z, y = (z, y) if inverse_penalty == 1.0 else polisher.nearer(z, y, inverse_penalty)
+            sides = polisher.sides(z, inverse_penalty * y)
             bounds = np.where(sides[count:] > 0, whole.most, whole.least)
             # On a face that is all but flat, the stationary point may lie far beyond other limits.
             for damping in (_REGULARISATION, 1.0):
-                x, w = finish.on_face(z, y, sides, damping)
+                x, w = polisher.on_face(z, y, sides, damping)
                 x = np.where(sides[count:] == 0, x * columns, bounds)
                 yield np.clip(x, whole.least, whole.most), w * rows / weight
         except RuntimeError:  # The system is singular to working precision.

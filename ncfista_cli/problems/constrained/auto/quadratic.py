@@ -19,7 +19,7 @@ from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense, Vector
 from ncfista_cli.linalg.semidefinite import factorises_quickly, is_quick_if_dense
 from ncfista_cli.problems.constrained.auto import interior
-from ncfista_cli.problems.constrained.auto.active_set import EndlessDescent, Faces
+from ncfista_cli.problems.constrained.auto.active_set import Faces, UnboundedDescent
 from ncfista_cli.problems.constrained.auto.child import Child
 from ncfista_cli.problems.constrained.polyhedron import Polyhedron
 from ncfista_cli.problems.constrained.problem import Constrained, Judged
@@ -28,6 +28,7 @@ from ncfista_cli.strategies.handover import GiveUp, Specialised
 
 # The most variables and rows for the active-set steps, which are dense.
 _MOST_VARIABLES, _MOST_ROWS = 400, 4000
+# Those of the interior-point method, and the limits of the active-set method.
 _ATTEMPTS = 4
 _MOVES_A_STEP, _MOST_STEPS = 200, 100
 _ROUNDING = "rounding error leaves no further progress; ask for a looser tolerance"
@@ -87,6 +88,7 @@ class _Direct(Specialised[State]):
         return Step(point, self.oracle.phi(point), self.oracle.grad(point).norm(), complete=False)
 
     def _give_up(self, state: State) -> Exception:
+        """What to raise. A point that is nearly right hands its multipliers to the augmented Lagrangian."""
         if state.error <= self.problem.defaults.tol:
             return stalled(_ROUNDING)
         if not state.error < 1.0:
@@ -102,7 +104,7 @@ class ActiveSet(_Direct):
             raise self._give_up(state)
         try:
             reached = self.program.faces.descend(state.point.z, _MOVES_A_STEP)
-        except EndlessDescent as descent:
+        except UnboundedDescent as descent:
             if ray := self.problem.ray_near(descent.ray, 0):
                 raise unbounded(ray) from None
             reached = None

@@ -14,6 +14,7 @@ from ncfista_cli.arrays import EPS, Array, norm
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.breaks import take_break
 from ncfista_cli.linalg.hessian import Hessian
+from ncfista_cli.linalg.shifted_solver import ShiftedSolver
 from ncfista_cli.problems.regression.auto.proximal_newton import ProximalNewton
 from ncfista_cli.problems.regression.hessian import Use
 from ncfista_cli.prox.base import Regularizer
@@ -23,6 +24,8 @@ from ncfista_cli.prox.product import Product
 _STEPS_PER_ROUND = 30
 _MOST_ROUNDS = 30
 _MEMORY = 20
+# Multiplications after which any point of descent will do, so that the run can be watched and saved.
+_WORK = 2e9
 # The least that solving a model must shrink its residual.
 _LOOSE = 1e-2
 # Relative to the smallest diagonal entry. Below it, ρ would be lost in the rounding of the Hessian.
@@ -44,7 +47,7 @@ class _Model:
 
     def __init__(self, hessian: Hessian, origin: Array, slope: Array, h: Regularizer, rho: float) -> None:
         self.hessian, self.origin, self.slope, self.h = hessian, origin, slope, h
-        self.rho, self._solve = rho, hessian.shifted_solver(rho)
+        self.rho, self._solve = rho, ShiftedSolver(hessian, rho)
 
     def at(self, w: Array) -> _Point:
         take_break()
@@ -66,7 +69,9 @@ class _Model:
         """From the origin and a guess of the subgradient there."""
         target, diagonal = reduction * self.size(self.slope + normal), self.hessian.diagonal
         point = self.at(self.origin + normal / self.rho)
-        for _ in range(_MOST_ROUNDS):
+        for rounds in range(_MOST_ROUNDS):
+            if rounds * _STEPS_PER_ROUND * self.hessian.work > _WORK:
+                target = math.inf
             first = point
             secants: list[tuple[Array, Array]] = []
             for _ in range(_STEPS_PER_ROUND):
@@ -78,7 +83,7 @@ class _Model:
             ratio = norm(point.normal - first.normal) / (norm(point.z - first.z) or 1e-300)
             ratio = min(max(ratio, 0.1 * self.rho), 10.0 * self.rho)
             self.rho = float(np.clip(ratio, _LEAST_RHO * diagonal.min(), diagonal.sum()))
-            self._solve = self.hessian.shifted_solver(self.rho)
+            self._solve.set_shift(self.rho)
             point = self.at(point.z + point.normal / self.rho)
         return point
 
@@ -113,7 +118,7 @@ class Splitting(ProximalNewton):
         design, count, h = self.design, self.design.coefficients, self.problem.terms.h
         if design.outputs > 1:
             h = Product([(self.problem.coefficient_shape, h)])
-        hessian = self.hessian(z, np.arange(count), weights, 0.0, Use.MANY_SOLVES)
+        hessian = self.hessian(z, np.arange(count), weights, 0.0, Use.for_many_solves(count))
         old, intercept_slope = z.z[:count], design.intercept_slope(self.gradient(z))
         slope = hessian.intercepts.reduced(self.gradient(z)[:count], intercept_slope)
         rho = math.exp(np.log(hessian.diagonal).mean()) if z.source is None else 1.0 / z.source[1]

@@ -10,7 +10,7 @@ _DEFAULT = 5
 
 
 def drawn_folds(problem: Regression, count: int | None, seed: int) -> Indices:
-    """A fold from 1 up for each sample, or 0 for one that is always fitted. Classes are spread evenly."""
+    """A fold from 1 up for each sample, or 0 for one that is always fitted. It is stratified by class."""
     y, samples = problem.y, problem.design.samples
     folds, order = np.zeros(samples, dtype=np.intp), np.random.default_rng(seed).permutation(samples)
     if count == 0:

@@ -23,13 +23,13 @@ from ncfista_cli.version import __version__
 DATA_SHARE, _CEILING, _MOST = 0.7, 0.78, 0.88
 
 
-class Made(NamedTuple):
+class RecipeKey(NamedTuple):
     """An argument that is the piece of another recipe."""
 
     key: int
 
 
-class Own(NamedTuple):
+class PieceValues(NamedTuple):
     """An argument with a value for each of this worker's pieces."""
 
     values: dict[int, Any]
@@ -64,7 +64,7 @@ class Greeting(NamedTuple):
     room: float
 
 
-class Shelf:
+class PieceCache:
     """Requests and replies are pickled here, so that their size is known and their arrays are aligned."""
 
     def __init__(self, limit: int | None, threads: int) -> None:
@@ -76,9 +76,9 @@ class Shelf:
         whole = min(limit or np.inf, used + memory.available_bytes())
         self.room, self.ceiling, self.most = DATA_SHARE * whole - used, _CEILING * whole, _MOST * whole
 
-    def _resident(self, doubtful: float = 0.0) -> int:
-        """Above the `doubtful` size, without what has been freed."""
-        if self._process.memory_info().rss > doubtful:
+    def _resident(self, threshold: float = 0.0) -> int:
+        """Above the `threshold` size, without what has been freed."""
+        if self._process.memory_info().rss > threshold:
             allocator.give_back()
         return int(self._process.memory_info().rss)
 
@@ -109,7 +109,7 @@ class Shelf:
 
     def _read_for(self, task: Definition, pieces: list[int]) -> None:
         """Read all that is missing in one go, since a reader may have to scan its file."""
-        for key in (argument.key for argument in task.arguments if isinstance(argument, Made)):
+        for key in (argument.key for argument in task.arguments if isinstance(argument, RecipeKey)):
             missing = [piece for piece in pieces if piece not in self.values.get(key, ())]
             if missing and self.definitions[key].keep is Keep.READ:
                 self._read(key, missing)
@@ -132,9 +132,9 @@ class Shelf:
         return definition.function(*(self._argument(argument, piece) for argument in definition.arguments))
 
     def _argument(self, argument: Any, piece: int) -> Any:
-        if isinstance(argument, Own):
+        if isinstance(argument, PieceValues):
             return argument.values[piece]
-        return self._value(argument.key, piece) if isinstance(argument, Made) else argument
+        return self._value(argument.key, piece) if isinstance(argument, RecipeKey) else argument
 
     def _value(self, key: int, piece: int) -> Any:
         definition, values = self.definitions[key], self.values.setdefault(key, {})
@@ -150,7 +150,7 @@ class Shelf:
         return value
 
     def _drop_sources(self, definition: Definition, piece: int) -> None:
-        for key in (argument.key for argument in definition.arguments if isinstance(argument, Made)):
+        for key in (argument.key for argument in definition.arguments if isinstance(argument, RecipeKey)):
             self.values.get(key, {}).pop(piece, None)
             self._drop_sources(self.definitions[key], piece)
 

@@ -15,20 +15,20 @@ from ncfista_cli.problems.nmf.nndsvd import nndsvd
 from ncfista_cli.problems.nmf.problem import Nmf
 
 _GRAM_ENTRIES_AT_ONCE = 1 << 20
-# With fewer gaps than this share, a sum over all entries less that over the gaps is the quicker.
-_FEW_GAPS = 0.03
-# A line with fewer entries than components has many best fits. A pull this weak picks the nearest.
-_PULL = 1e-10
+# With a smaller share missing, a sum over all entries less that over the missing ones is the quicker.
+_FEW_MISSING = 0.03
+# A line with fewer entries than components has many best fits. A ridge this weak picks the nearest.
+_RIDGE = 1e-10
 
 # From the Gram matrices of some lines (rank × rank × lines) and their parts of some arrays, a factor's part.
 Update = Callable[..., Array]
 
 
-def _gap_count(X: Matrix) -> int:
+def _missing_count(X: Matrix) -> int:
     return int(np.count_nonzero(np.isnan(X.data if is_sparse(X) else X)))
 
 
-class _Gaps:
+class _Missing:
     """Those of a matrix, or of some of its rows. Side 0 is Vᵀ, whose lines are the rows, and side 1 is W."""
 
     def __init__(self, X: Matrix) -> None:
@@ -37,23 +37,23 @@ class _Gaps:
             missing = np.isnan(stored.data)
             self.X.data[missing] = 0.0
             order = np.lexsort((stored.col[missing], stored.row[missing]))
-            listed, self._lists_gaps = (stored.row[missing][order], stored.col[missing][order]), True
+            listed, self._lists_missing = (stored.row[missing][order], stored.col[missing][order]), True
         else:
             self._known = known = ~np.isnan(X)
             self.X = np.where(known, X, 0.0)
-            self._lists_gaps = known.size - int(np.count_nonzero(known)) < _FEW_GAPS * known.size
-            listed = (known != self._lists_gaps).nonzero()
+            self._lists_missing = known.size - int(np.count_nonzero(known)) < _FEW_MISSING * known.size
+            listed = (known != self._lists_missing).nonzero()
         self._pattern = Pattern(listed[0], listed[1], X.shape)
 
     @cached_property
     def _listed(self) -> tuple[Matrix, Matrix]:
-        """For each side, ones at the gaps or else at the known entries, with a row for each line."""
+        """For each side, ones at the missing or else at the known entries, with a row for each line."""
         ones = self._pattern.ones
         return ones, ones.T.tocsr() if is_sparse(ones) else ones.T
 
     def sums(self, side: int, rows: Array) -> Array:
         sums = rows_times(rows, self._listed[side].T)
-        if not self._lists_gaps:
+        if not self._lists_missing:
             return sums
         wholes = rows.sum(axis=1, keepdims=True)
         rest = wholes - sums
@@ -70,7 +70,7 @@ class _Gaps:
         return ByRow(_updated(update, self.pair_sums(0, W), arrays), axis=1)
 
     def squares(self, Vt: Array, W: Array) -> float:
-        """Of the misfit of a dense matrix, or of VW in the gaps of a sparse one."""
+        """Of the misfit of a dense matrix, or of VW at the missing entries of a sparse one."""
         return norm(self._pattern.sample(Vt.T, W.T) if is_sparse(self.X) else self._misfit(Vt, W)) ** 2
 
     def slopes(self, Vt: Array, W: Array) -> tuple[ByRow, Array]:
@@ -80,8 +80,8 @@ class _Gaps:
         return ByRow(rows_times(W, errors.T), axis=1), rows_times(Vt, errors)
 
     def column_maxima(self, Vt: Array, W: Array) -> Array:
-        """Two rows: of the known entries of each column, and of the values that VW has in its gaps."""
-        if not self._lists_gaps:
+        """Two rows: of the known entries of each column, and of the values of VW at its missing ones."""
+        if not self._lists_missing:
             return np.array([self.X.max(axis=0), np.where(self._known, 0.0, Vt.T @ W).max(axis=0)])
         fills = self._pattern.matrix(self._pattern.sample(Vt.T, W.T))
         return np.array([densified(matrix.max(axis=0)).ravel() for matrix in (self.X, fills)])
@@ -108,42 +108,44 @@ def _best(grams: Array, image: Array, previous: Array) -> Array:
     lengths = np.sqrt(grams[diagonal, diagonal])
     scale = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > 0.0)
     grams *= scale * scale[:, None]
-    grams[diagonal, diagonal] = 1.0 + _PULL
-    sides = scale * image + _PULL * lengths * previous
+    grams[diagonal, diagonal] = 1.0 + _RIDGE
+    sides = scale * image + _RIDGE * lengths * previous
     best: Array = scale * nonnegative_minimisers(grams.T, sides.T, previous.T > 0.0).T
     return best
 
 
-def _zero_filled(_: Matrix, gaps: _Gaps) -> Matrix:
-    return gaps.X
+def _zero_filled(_: Matrix, missing: _Missing) -> Matrix:
+    return missing.X
 
 
 def _filled(X: Array, rows: Array, columns: Array) -> Array:
     return np.where(np.isnan(X), np.outer(rows, columns), X)
 
 
-class GappedNmf(Nmf):
-    """`X` holds 0 in each gap."""
+class IncompleteNmf(Nmf):
+    """`X` holds 0 at each missing entry."""
 
     def __init__(self, X: Matrix, rank: int) -> None:
-        self._given, self._gaps = X, remembered(mapped(_Gaps, X))
-        self.gap_count: int = totals(_gap_count, X)
-        super().__init__(changed(_zero_filled, X, self._gaps), rank)
+        self._given, self._missing = X, remembered(mapped(_Missing, X))
+        self.missing_count: int = totals(_missing_count, X)
+        super().__init__(changed(_zero_filled, X, self._missing), rank)
 
     def known_sums(self, side: int, rows: Array) -> Array:
         """For each line, the sum of each of these nonnegative rows over the entries that the line knows."""
         if side == 0:
-            sums: Array = totals(_Gaps.row_sums, self._gaps, rows)
+            sums: Array = totals(_Missing.row_sums, self._missing, rows)
         else:
-            sums = totals(_Gaps.sums, self._gaps, 1, ByRow(rows, axis=1))
+            sums = totals(_Missing.sums, self._missing, 1, ByRow(rows, axis=1))
         return sums
 
     def updated(self, side: int, update: Update, other: Array, *arrays: Array) -> Array:
         """This side's factor. Each line sees a Gram matrix of `other` over the entries that it knows."""
         if side == 1:
-            return _updated(update, totals(_Gaps.pair_sums, self._gaps, 1, ByRow(other, axis=1)), arrays)
+            return _updated(
+                update, totals(_Missing.pair_sums, self._missing, 1, ByRow(other, axis=1)), arrays
+            )
         by_row = (ByRow(array, axis=1) for array in arrays)
-        factor: Array = totals(_Gaps.updated_rows, self._gaps, update, other, *by_row)
+        factor: Array = totals(_Missing.updated_rows, self._missing, update, other, *by_row)
         return factor
 
     def best_factor(self, side: int, other: Array, image: Array, previous: Array) -> Array:
@@ -151,12 +153,12 @@ class GappedNmf(Nmf):
 
     def value(self, z: Dense) -> float:
         Vt, W = self.factors(z.z)
-        half: float = 0.5 * totals(_Gaps.squares, self._gaps, ByRow(Vt, axis=1), W)
+        half: float = 0.5 * totals(_Missing.squares, self._missing, ByRow(Vt, axis=1), W)
         return max(super().value(z) - half, 0.0) if is_sparse(self.X) else half
 
     def gradient(self, z: Dense) -> Dense:
         Vt, W = self.factors(z.z)
-        slopes = self.joined(*totals(_Gaps.slopes, self._gaps, ByRow(Vt, axis=1), W))
+        slopes = self.joined(*totals(_Missing.slopes, self._missing, ByRow(Vt, axis=1), W))
         return Dense(super().gradient(z).z - slopes if is_sparse(self.X) else slopes)
 
     def component_lengths(self, side: int, other: Array) -> Array:
@@ -167,13 +169,13 @@ class GappedNmf(Nmf):
         return counts
 
     def column_maxima(self, Vt: Array, W: Array) -> Array:
-        maxima: Array = np.max(by_piece(_Gaps.column_maxima, self._gaps, ByRow(Vt, axis=1), W), axis=0)
+        maxima: Array = np.max(by_piece(_Missing.column_maxima, self._missing, ByRow(Vt, axis=1), W), axis=0)
         return maxima
 
     def start(self, paper: bool, rng: np.random.Generator) -> Dense:
         if paper or is_sparse(self.X):
             return super().start(paper, rng)
-        # A gap begins at the value of a rank-one fit, which suits columns in any units.
+        # A missing entry begins at the value of a rank-one fit, which suits columns in any units.
         columns = np.sqrt(column_squares(self.X) / np.maximum(self.known_counts(1), 1.0))
         reach = self.known_sums(0, columns[None] ** 2)[0]
         rows = np.divide(self.X @ columns, reach, out=np.zeros_like(reach), where=reach > 0.0)
@@ -181,7 +183,7 @@ class GappedNmf(Nmf):
         return Dense(self.joined(*nndsvd(filled, self.rank, rng)))
 
     def sizes(self) -> dict[str, int]:
-        return super().sizes() | {"missing": self.gap_count}
+        return super().sizes() | {"missing": self.missing_count}
 
     def workspace_bytes(self) -> int:
         if is_spread(self.X):
@@ -190,5 +192,5 @@ class GappedNmf(Nmf):
 
 
 def factorisation(X: Matrix, rank: int) -> Nmf:
-    """The problem for a matrix in which NaN marks a gap."""
-    return GappedNmf(X, rank) if totals(_gap_count, X) else Nmf(X, rank)
+    """The problem for a matrix in which NaN marks a missing value."""
+    return IncompleteNmf(X, rank) if totals(_missing_count, X) else Nmf(X, rank)
