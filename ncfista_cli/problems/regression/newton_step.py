@@ -8,20 +8,16 @@ import numpy as np
 from ncfista_cli.arrays import Array, Indices, Matrix
 from ncfista_cli.linalg.accurate_solve import SquareRoot, accurate_solver
 from ncfista_cli.problems.regression.design import Design
-from ncfista_cli.problems.regression.hessian import Use
+from ncfista_cli.problems.regression.hessian import FitHessian
 
 # Columns that are dependent to twelve digits count as exactly so.
 _DEPENDENT = 1e-12
 
 
 def newton_solver(
-    design: Design, weights: Array, ridge: float, face: Indices, rows: Matrix
+    design: Design, hessian: FitHessian, entries: Indices, weights: Array, ridge: float, rows: Matrix
 ) -> Callable[[Array], Array]:
-    """See `NewtonProblem.newton_solver`. `weights` are the samples' curvatures."""
-    entries = face[face < design.coefficients]
-    if not len(entries):
-        return np.zeros_like
-    hessian = design.hessian(entries, weights, ridge, Use.for_many_solves(len(entries)))
+    """See `NewtonProblem.newton_solver`. `hessian` is in these entries, for these samples' curvatures."""
     intercepts = hessian.intercepts
 
     def whole(move: Array, intercept_slope: Array) -> Array:

@@ -23,7 +23,7 @@ from ncfista_cli.linalg.eigen import spectrum_ends
 from ncfista_cli.linalg.hessian import LARGEST_FACTORISED
 from ncfista_cli.problems.base import Evaluated, stored_array
 from ncfista_cli.problems.regression.design import Design
-from ncfista_cli.problems.regression.hessian import positive_diagonal
+from ncfista_cli.problems.regression.hessian import Gram, Use, gram_of, positive_diagonal, prefers_whole_gram
 from ncfista_cli.problems.regression.losses import Loss
 from ncfista_cli.problems.regression.newton_step import newton_solver
 from ncfista_cli.problems.regression.samples import Samples, standardised, weighted_squares, weighted_sums
@@ -47,6 +47,10 @@ class Penalty:
     @property
     def concave(self) -> ConcavePenalty | None:
         return None if self.entrywise is None else self.entrywise.concave
+
+    @property
+    def ridge(self) -> float:
+        return 0.0 if self.entrywise is None else self.entrywise.ridge
 
     @property
     def bounds(self) -> tuple[Array, Array] | None:
@@ -104,7 +108,7 @@ class Regression(NewtonProblem):
             terms = terms.with_bounds_times(np.repeat(self.scaling.scales, design.outputs))
         self.model, self.y, self.loss, self.terms = model, model.samples.y, model.loss, terms
         self._latest: Dense | None = None
-        self._whole_solver: Callable[[Array], Array] | None = None
+        self._gram: Gram | None = None
         self.coefficient_shape = (design.features, *self.y.shape[1:])
         blocks: list[Any] = [(self.coefficient_shape, terms.h)]
         if design.has_intercept:
@@ -210,16 +214,23 @@ class Regression(NewtonProblem):
             return gradient
         return gradient - np.outer(self._column_means, self.design.intercept_slope(gradient)).ravel()
 
+    def whole_gram(self) -> Gram | None:
+        """The Hessian of least squares on few features, with any ridge. It is the same at every point."""
+        if self._gram is None and self.loss.is_quadratic and prefers_whole_gram(self.design.X):
+            weights = self.weighted(np.ones(len(self.y))) / len(self.y)
+            self._gram = gram_of(self.design.X, weights, self.design.has_intercept, self.terms.ridge)
+        return self._gram
+
     def newton_solver(self, z: Array, face: Indices, rows: Matrix) -> Callable[[Array], Array]:
-        # That of least squares on all the columns is the same at every point.
-        is_reusable = self.loss.is_quadratic and len(face) == len(z) and not rows.shape[0]
-        if is_reusable and self._whole_solver is not None:
-            return self._whole_solver
+        design, ridge, entries = self.design, self.terms.ridge, face[face < self.design.coefficients]
+        if not len(entries):
+            return np.zeros_like
         curvatures = self.loss.damped_curvatures(self.image(self.evaluated(z)), self.y, EPS)
-        ridge = 0.0 if self.terms.entrywise is None else self.terms.entrywise.ridge
-        solver = newton_solver(self.design, self.weighted(curvatures) / len(self.y), ridge, face, rows)
-        self._whole_solver = solver if is_reusable else None
-        return solver
+        weights = self.weighted(curvatures) / len(self.y)
+        if (gram := self.whole_gram()) is not None:
+            return newton_solver(design, gram.restricted(entries), entries, weights, ridge, rows)
+        hessian = design.hessian(entries, weights, ridge, Use.for_many_solves(len(entries)))
+        return newton_solver(design, hessian, entries, weights, ridge, rows)
 
     def objective_noise(self, z: Array) -> float:
         return _EXACT_FIT * self.model.samples.mean(self.loss.values(self._constant_predictions(), self.y))

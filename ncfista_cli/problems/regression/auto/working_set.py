@@ -19,7 +19,7 @@ from ncfista_cli.core.oracle import ROUNDING_LEVEL
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.problems.regression.auto.proximal_newton import PenaltyRows, ProximalNewton
 from ncfista_cli.problems.regression.auto.working_model import Candidates, minimiser
-from ncfista_cli.problems.regression.hessian import Gram, Use, gram_of, prefers_whole_gram
+from ncfista_cli.problems.regression.hessian import Use, prefers_whole_gram
 from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.prox import Zero
 from ncfista_cli.prox.entrywise import Entrywise
@@ -49,7 +49,6 @@ class WorkingSet(ProximalNewton):
         self._is_convex = penalty.concave is None
         is_large = self._is_convex and self.design.X.size > _SMALL_PROBLEM
         self._loose = _LOOSE if is_large else _LOOSE_IF_SMALL
-        self._gram: Gram | None = None
         self._latest: tuple[Dense, Candidates, Array] | None = None
 
     def _candidates(self, z: Dense) -> tuple[Candidates, Array]:
@@ -113,7 +112,7 @@ class WorkingSet(ProximalNewton):
         """Shrink the model's residual by `reduction`, or by less while the working set is still changing."""
         design, gradient = self.design, self._candidates(z)[1]
         if self._keeps_gram and self._is_convex:
-            return self._by_gram(z, weights, penalty, np.arange(design.features), 1e-3 * reduction)
+            return self._by_gram(z, penalty, np.arange(design.features), 1e-3 * reduction)
         entries, violators = candidates.working_set(design)
         is_large_share = design.outputs == 1 and 8 * len(entries) > design.features
         if self._is_convex and is_large_share and prefers_whole_gram(design.X):
@@ -121,7 +120,7 @@ class WorkingSet(ProximalNewton):
         is_rough = violators > _FEW_VIOLATORS * len(candidates.free) and len(entries) < design.coefficients
         reduction = self._loose if is_rough else reduction
         if self._keeps_gram:
-            return self._by_gram(z, weights, penalty, entries, reduction)
+            return self._by_gram(z, penalty, entries, reduction)
         hessian = self.hessian(z, entries, weights, penalty.ridge, Use.ROUGH_STEP if is_rough else Use.STEP)
         y = minimiser(design, hessian, penalty, entries, z.z, gradient, reduction)
         if is_sparse(design.X) or len(entries) == design.coefficients:
@@ -139,12 +138,11 @@ class WorkingSet(ProximalNewton):
         self.oracle.counts.grad += 1
         return self.problem.evaluated(y)
 
-    def _by_gram(
-        self, z: Dense, weights: Array, penalty: Entrywise, entries: Indices, reduction: float
-    ) -> Dense:
+    def _by_gram(self, z: Dense, penalty: Entrywise, entries: Indices, reduction: float) -> Dense:
         """A step for least squares. The Gram matrix also gives the new f and ∇f, if its digits suffice."""
         design, count, gradient = self.design, self.design.features, self._candidates(z)[1]
-        gram = self._gram = self._gram or gram_of(design.X, weights, design.has_intercept, penalty.ridge)
+        gram = self.problem.whole_gram()
+        assert gram is not None
         reduction = max(reduction, 0.01 * gram.error)
         y = minimiser(design, gram.restricted(entries), penalty, entries, z.z, gradient, reduction)
         move, intercept_slope = (y - z.z)[:count], design.intercept_slope(gradient)
