@@ -35,7 +35,7 @@ class Checker:
 
     def check(self, point: Vector, *, thorough: bool) -> Checked:
         solution = self.problem.export(point)
-        start = Start(self.watchdog.first_objective, self.aim.start_length, self.aim.ceiling)
+        start = Start(self.watchdog.first_objective, self.aim.start_length, self.aim.feasible_objective)
         return Checked(point, solution, examine(self.problem, self.rule, solution, start, thorough=thorough))
 
     def lower_point(self, checked: Checked) -> Vector | None:
@@ -66,9 +66,13 @@ class Checker:
             if rule.is_unit_free and (fault := self.problem.gradient_fault(point)):
                 raise stalled(fault)
             return checked
-        certificate, faults = checked.finding[:2]
-        if faults[0] in (RUN_AWAY, ABOVE_START):
-            raise stalled(faults[0])
+        if (fault := checked.finding.faults[0]) in (RUN_AWAY, ABOVE_START):
+            raise stalled(fault)
+        return self._after_failed_check(k, step, checked)
+
+    def _after_failed_check(self, k: int, step: Step, checked: Checked) -> Checked | None:
+        """Aim lower, and put off the next check. If the iterates vanish, 0 itself may be the solution."""
+        rule, aim, point, certificate = self.rule, self.aim, checked.point, checked.finding.certificate
         residual, relative = certificate.residual, certificate.relative_residual
         if step.v_norm <= aim.residual:
             self.watchdog.note_false_claim(residual)
@@ -77,14 +81,14 @@ class Checker:
             return None
         aim.residual = min(aim.residual, 0.5 * rule.tol / relative * min(step.v_norm, residual))
         is_vanishing = point.norm() <= _VANISHED * aim.start_length or k >= _SLOW_RUN
-        return self._origin_beyond(point) if is_vanishing else None
+        return self._checked_origin(point) if is_vanishing else None
 
-    def _origin_beyond(self, point: Vector) -> Checked | None:
+    def _checked_origin(self, point: Vector) -> Checked | None:
         origin = self.problem.origin_beyond(point) if self.rule.is_unit_free else None
         checked = None if origin is None else self.check(origin, thorough=True)
         return checked if checked and self._ends_descent(checked) else None
 
-    def despite(self, halt: Halt, best: Step, latest: Step) -> Checked:
+    def after_stall(self, halt: Halt, best: Step, latest: Step) -> Checked:
         """A point that passes, if the run has stalled at a solution. Otherwise it raises the true cause."""
         if halt.status is not Status.STALLED:
             raise halt
@@ -94,11 +98,9 @@ class Checker:
             return at_best
         if latest is not best and self._ends_descent(at_latest := self.check(latest.point(), thorough=True)):
             return at_latest
-        if origin := self._origin_beyond(best.point()):
+        if origin := self._checked_origin(best.point()):
             return origin
         if isinstance(halt, NoProgress) and not self.rule.faults(at_best.finding.certificate):
-            halt = stalled(
-                f"the residual is small, but {at_best.finding.faults[0]}; use `auto`, or a penalty"
-            )
+            halt = stalled(at_best.finding.faults[0])
         halt.checked = at_best
         raise halt

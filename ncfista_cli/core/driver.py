@@ -59,7 +59,7 @@ class Driver:
             self.rule = rule = Rule.of(settings, problem, absolute_tolerance(settings, problem, slope))
             # Without the 1 of (6), the strategies take the same steps in any units.
             aim = Aim(rule.tol * slope if rule.is_unit_free and slope else rule.tolerance, origin.norm())
-            aim.ceiling = objective if problem.is_feasible(origin) else math.inf
+            aim.feasible_objective = objective if problem.is_feasible(origin) else math.inf
             self.method = make_method(Task(oracle, settings, aim))
             state, first = self.method.start(origin), Step(origin, objective, math.inf)
             self.progress = Progress(
@@ -104,7 +104,7 @@ class Driver:
         """Another solve of the same problem. The tolerance, the counts and the clock carry over."""
         progress = self.progress
         progress.k, progress.restarts, progress.history, progress.has_converged = 0, 0, History(), False
-        self._aim.ceiling = math.inf
+        self._aim.feasible_objective = math.inf
         self._go_on_from(start)
 
     def descend(self, observers: Sequence[Observer], cutoff: float, most_iterations: int) -> Step:
@@ -137,7 +137,7 @@ class Driver:
                 with self._clock.taking_breaks(self.stop):
                     checked = self._iterate(observers, limit, cutoff)
             except Halt as halt:
-                checked = self._checker.despite(halt, progress.best, self._latest)
+                checked = self._checker.after_stall(halt, progress.best, self._latest)
             if checked is None:
                 return None
             point, certificate = checked.point, checked.finding.certificate
@@ -178,8 +178,12 @@ class Driver:
 
     def _result(self, status: Status, message: str, checked: Checked) -> Result:
         progress, (_, solution, finding) = self.progress, checked
-        progress.seconds, certificate, ceiling = self._clock.seconds, finding.certificate, self._aim.ceiling
-        warnings = self.rule.warnings(certificate)
+        progress.seconds, certificate, feasible_objective = (
+            self._clock.seconds,
+            finding.certificate,
+            self._aim.feasible_objective,
+        )
+        warnings = finding.warnings(self.rule)
         if certificate.kind == GUARDED_V:
             warnings.append("h has no closed-form residual, so the residual is ‖v‖ plus its rounding bound")
         return Result(
@@ -192,7 +196,7 @@ class Driver:
             relative_residual=certificate.relative_residual,
             duality_gap=finding.suboptimality.duality_gap,
             newton_decrease=finding.suboptimality.newton_decrease,
-            start_objective=ceiling if math.isfinite(ceiling) else None,
+            start_objective=feasible_objective if math.isfinite(feasible_objective) else None,
             tolerance=self.rule.tolerance_at(certificate),
             iterations=progress.k,
             restarts=progress.restarts,

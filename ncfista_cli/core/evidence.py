@@ -17,7 +17,7 @@ class Start(NamedTuple):
     objective: float
     length: float
     # The objective that a solution must not exceed: that of the run's start, if this was feasible.
-    ceiling: float = math.inf
+    feasible_objective: float = math.inf
 
 
 class Finding(NamedTuple):
@@ -28,17 +28,31 @@ class Finding(NamedTuple):
     # Proof that the problem has no minimum.
     ray: Ray | None = None
 
+    def warnings(self, rule: Rule) -> list[str]:
+        warnings = rule.warnings(self.certificate)
+        if self.suboptimality.is_uncertain:
+            warnings.append(
+                "the problem is ill-conditioned here: a Newton model predicts an objective lower by "
+                f"{self.suboptimality.newton_decrease:.2g}, though no step confirms that; "
+                "rescale the variables, or add a penalty"
+            )
+        return warnings
+
 
 def examine(
     problem: Problem[Any], rule: Rule, solution: Solution, start: Start, *, thorough: bool
 ) -> Finding:
-    """A check that is not `thorough` may fail a good point, but never passes a bad one."""
+    """The residual's tests, and under the default rule those of what is left to gain.
+
+    Unless it is `thorough`, the check spares gradients of a user's f, and may then fail a good point.
+    """
     certificate = problem.certify(solution, rule.goal if thorough else Goal())
     if faults := rule.faults(certificate):
         return Finding(certificate, faults)
     if not rule.is_unit_free:
         return Finding(certificate, [], problem.suboptimality(solution, None))
     # Far along a ray the terms of ∇f are so large that any residual looks like their rounding error.
+    # `uncertainty` is what that error would change φ by, over a move as large as the point.
     size, uncertainty = abs(certificate.objective), certificate.noise * certificate.length
     has_run_away = problem.may_be_unbounded and _has_run_away(certificate, start)
     if has_run_away or uncertainty > 1e-3 * size:
@@ -48,15 +62,24 @@ def examine(
             return Finding(certificate, [RUN_AWAY])
     allowed, left = rule.gain_tolerance * size, problem.suboptimality(solution, rule.gain_tolerance)
     if left.gain > allowed:
-        faults.append(f"a Newton step lowers the objective by {left.gain:.3g}")
+        faults.append(
+            f"a Newton step lowers the objective by {left.gain:.3g}, and only `auto` takes such steps"
+        )
     # A start that is itself a solution may be lower by as much as the tolerances allow.
-    elif certificate.objective > start.ceiling + allowed + uncertainty + certificate.first_order_gain:
+    elif (
+        certificate.objective
+        > start.feasible_objective + allowed + uncertainty + certificate.first_order_gain
+    ):
         faults.append(ABOVE_START)
     return Finding(certificate, faults, left)
 
 
 def _has_run_away(certificate: Certificate, start: Start) -> bool:
-    """Whether a residual at the level of rounding is still as steep as the whole way from the start."""
+    """Whether the point passes only because rounding has swallowed the slope that led to it.
+
+    Its residual is then near the noise, it lies far beyond the start, φ is mostly what was gained on the way,
+    and another move as long would, by the residual, gain a good part as much again.
+    """
     gain = start.objective - certificate.objective
     return (
         certificate.residual <= 1e3 * certificate.noise

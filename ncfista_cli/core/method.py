@@ -19,14 +19,15 @@ S = TypeVar("S")
 class Aim:
     """When the driver next checks a point, and what it compares that with."""
 
-    # The residual that is expected to meet the stopping rule. It falls with each check that fails.
+    # The ‖v‖ that is expected to meet the stopping rule, and that a strategy sees as `Task.tolerance`.
+    # It falls with each check that fails.
     residual: float
     start_length: float = 0.0
     failed_checks: int = 0
     # The iteration from which a point is checked even if its residual is larger.
     next_check: int = 0
     # φ at a feasible start, which a solution must not exceed.
-    ceiling: float = math.inf
+    feasible_objective: float = math.inf
 
 
 @dataclass(frozen=True)

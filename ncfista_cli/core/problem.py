@@ -53,6 +53,8 @@ class Suboptimality(NamedTuple):
     newton_decrease: float | None = None
     gain: float = 0.0
     lower_point: Vector | None = None
+    # Whether the model predicts a gain that matters, which no step could confirm.
+    is_uncertain: bool = False
 
 
 class Goal(NamedTuple):

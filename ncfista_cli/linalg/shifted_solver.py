@@ -5,12 +5,14 @@ from itertools import islice
 
 import numpy as np
 
-from ncfista_cli.arrays import Array
+from ncfista_cli.arrays import Array, densified
 from ncfista_cli.linalg.conjugate_gradients import conjugate_gradients
-from ncfista_cli.linalg.hessian import Hessian
+from ncfista_cli.linalg.hessian import Hessian, Stored
 
 # The share of its residual that conjugate gradients leave.
 _INEXACT = 0.1
+# Relative to the diagonal. It covers the rounding of a singular matrix.
+_JITTER = 1e-12
 # An inverse of order n costs as much as this many products, times n. Up to _SMALL, it costs next to nothing.
 _INVERSE_PRICE, _SMALL = 0.3, 300
 
@@ -28,15 +30,15 @@ class ShiftedSolver:
         self._inverse: Array | None = None
 
     def __call__(self, side: Array) -> Array:
-        scales = self._scales
-        if self._inverse is None and self._products_left <= 0.0:
-            if (block := self._hessian.block(np.arange(len(side)))) is None:
-                self._products_left = math.inf
-            else:
-                block.flat[:: len(block) + 1] += self._shift
-                # Pivoting would otherwise go by the units of the columns.
-                self._inverse = np.linalg.inv(block * scales * scales[:, None])
-        return self._iterated(side) if self._inverse is None else scales * (self._inverse @ (scales * side))
+        if self._inverse is None and self._products_left <= 0.0 and isinstance(self._hessian, Stored):
+            matrix = densified(self._hessian.matrix).copy()
+            diagonal = (1.0 + _JITTER) * np.abs(matrix.diagonal()) + self._hessian.ridge + self._shift
+            # Pivoting would otherwise go by the units of the columns.
+            matrix.flat[:: len(matrix) + 1], self._scales = diagonal, diagonal**-0.5
+            self._inverse = np.linalg.inv(matrix * self._scales * self._scales[:, None])
+        if self._inverse is None:
+            return self._iterated(side)
+        return self._scales * (self._inverse @ (self._scales * side))
 
     def _iterated(self, side: Array) -> Array:
         hessian, preconditioner, solution = self._hessian, self._scales**2, np.zeros_like(side)

@@ -10,7 +10,7 @@ from ncfista_cli.prox.base import VANISHING_STEP, Regularizer
 # So far out, only the behaviour of h at infinity shows. A prox that returns to within _NEAR has met an end.
 FAR, _NEAR = 1e100, 1e50
 _NEGLIGIBLE = 1e-7
-_MOST_SHRINKINGS = 8
+_MOST_SHRINKINGS, _LEAST_FACTOR = 8, 1e-2
 
 
 def recession_direction(h: Regularizer, direction: Array) -> Array | None:
@@ -40,7 +40,7 @@ def support(h: Regularizer, v: Array) -> float:
 
 
 def scaled_conjugate(h: Regularizer, v: Array) -> tuple[float, float] | None:
-    """A factor s just below 1 for which h*(s·v) = sup ⟨s·v, x⟩ − h(x) is finite, and that value.
+    """A large factor s ≤ 1 for which h*(s·v) = sup ⟨s·v, x⟩ − h(x) is finite, and that value.
 
     For a norm, s·v is then in the dual ball. None if no such factor is found.
     """
@@ -49,8 +49,9 @@ def scaled_conjugate(h: Regularizer, v: Array) -> tuple[float, float] | None:
         x = h.prox(FAR * factor * v, FAR)
         if _is_attained(h, x):
             return factor, factor * inner(v, x) - h.value(x)
-        # This is how far s·v lies beyond dom h*. Twice the step to its boundary most likely ends inside.
+        # This is how far s·v lies beyond dom h*. Twice the step to its boundary likely ends inside.
         beyond = x / FAR
-        if not (factor := factor - 2.0 * inner(beyond, beyond) / (inner(beyond, v) or math.nan) - EPS) > 0.5:
+        excess = inner(beyond, beyond) / (factor * inner(beyond, v) or math.nan)
+        if not (factor := factor * (1.0 - excess) ** 2 - EPS) > _LEAST_FACTOR:
             break
     return None

@@ -29,11 +29,15 @@ class LinearPart(NamedTuple):
 def linear_part(h: Regularizer, size: int) -> LinearPart:
     """A subclass may be another function, so only exact types count."""
     if type(h) is Product:
-        from scipy.linalg import block_diag
-
-        A, *limits, _ = zip(*(linear_part(part, math.prod(shape)) for shape, part in h.blocks), strict=True)
+        blocks, *limits, _ = zip(
+            *(linear_part(own, math.prod(shape)) for shape, own in h.blocks), strict=True
+        )
         lower, upper, least, most = map(np.concatenate, limits)
-        return LinearPart(block_diag(*A), lower, upper, least, most, False)
+        ends = np.cumsum([A.shape[1] for A in blocks])
+        padded = [
+            np.pad(A, [(0, 0), (end - A.shape[1], size - end)]) for A, end in zip(blocks, ends, strict=True)
+        ]
+        return LinearPart(np.vstack(padded), lower, upper, least, most, False)
     least, most = np.full(size, -math.inf), np.full(size, math.inf)
     if type(h) is Simplex or type(h) is CappedSimplex:
         total, most = np.array([h.total]), np.full(size, h._cap.flat) if type(h) is CappedSimplex else most

@@ -122,5 +122,5 @@ def verify_solution(instance: Instance, solution_file: Path, *, own_tolerance: b
             faults.append(f"the run log has the objective {claimed:.12g}, not {certificate.objective:.12g}")
         if keys := instance.differences(log["fingerprint"]):
             notes.append(f"the run solved a problem with another {', '.join(keys)}; repeat any --set here")
-    tolerance, warnings = rule.tolerance_at(certificate), rule.warnings(certificate)
+    tolerance, warnings = rule.tolerance_at(certificate), finding.warnings(rule)
     return Verdict(certificate, finding.suboptimality, tolerance, faults, proof_holds, notes, warnings)

@@ -58,6 +58,8 @@ def test_the_duality_gap_bounds_the_distance_to_the_minimum(tmp_path, penalty, t
     path = write_problem(tmp_path, keys)
     rough = solve_file(path, method="ra", abs_tol=3e-3)
     assert 1e-8 < rough.objective - least <= rough.duality_gap < 0.5 * least
+    rougher = solve_file(path, method="ra", abs_tol=0.3)
+    assert rougher.duality_gap is None or rougher.objective - least <= rougher.duality_gap
     solve_file(path, tmp_path / "run")
     assert read_log(tmp_path / "run")["duality_gap"] == verdict(path, tmp_path / "run")["duality_gap"] < 1e-6
 

@@ -21,29 +21,32 @@ from ncfista_cli.prox.asymptotic import support
 _CANCELLED = 1e-11
 
 
-def _combined_row(whole: Polyhedron, y: Array) -> Array:
-    row: Array = whole.A.T @ y
-    return np.where(np.abs(row) > _CANCELLED * (abs(whole.A).T @ np.abs(y)), row, 0.0)
+def _combined_row(polyhedron: Polyhedron, y: Array) -> Array:
+    row: Array = polyhedron.A.T @ y
+    return np.where(np.abs(row) > _CANCELLED * (abs(polyhedron.A).T @ np.abs(y)), row, 0.0)
 
 
-def is_proof(y: Array, whole: Polyhedron, h: Regularizer, shape: tuple[int, ...]) -> bool:
-    if ((whole.lower > whole.upper) & (y != 0.0)).any():
+def is_proof(y: Array, polyhedron: Polyhedron, h: Regularizer, shape: tuple[int, ...]) -> bool:
+    if ((polyhedron.lower > polyhedron.upper) & (y != 0.0)).any():
         return True
-    row, limits = _combined_row(whole, y), np.where(y > 0.0, whole.upper, np.where(y < 0.0, whole.lower, 0.0))
-    lowest = inner(row, np.where(row > 0.0, whole.least, np.where(row < 0.0, whole.most, 0.0)))
-    if row.any() and not whole.is_all_of_h:
+    row, limits = (
+        _combined_row(polyhedron, y),
+        np.where(y > 0.0, polyhedron.upper, np.where(y < 0.0, polyhedron.lower, 0.0)),
+    )
+    lowest = inner(row, np.where(row > 0.0, polyhedron.least, np.where(row < 0.0, polyhedron.most, 0.0)))
+    if row.any() and not polyhedron.is_all_of_h:
         with contextlib.suppress(InputError):  # A user's prox need not work far from the data.
             lowest = max(lowest, -support(h, -row.reshape(shape)))
     rounding = _CANCELLED * (inner(np.abs(y), np.abs(limits)) + abs(lowest))
     return math.isfinite(lowest) and lowest - inner(y, limits) > rounding
 
 
-def infeasible(y: Array, whole: Polyhedron, rows: Rows) -> Halt:
+def infeasible(y: Array, polyhedron: Polyhedron, rows: Rows) -> Halt:
     culprits = np.flatnonzero(y[: len(rows)])
     reason = f"no point meets {rows.listed(culprits)}"
     if len(culprits) > 1:
         reason += " together"
     is_crossed = (rows.lower > rows.upper)[culprits].any()
-    if not is_crossed and (y[len(rows) :].any() or _combined_row(whole, y).any()):
+    if not is_crossed and (y[len(rows) :].any() or _combined_row(polyhedron, y).any()):
         reason += " within the bounds or the set of h"
     return Halt(Status.INFEASIBLE, reason, {"farkas": y})

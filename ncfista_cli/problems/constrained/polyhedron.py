@@ -52,12 +52,15 @@ class Polyhedron:
 class LinearPrograms:
     """They see the polyhedron as Gx ≤ g for x = z / units, with every row scaled to about 1."""
 
-    def __init__(self, whole: Polyhedron, units: Array) -> None:
+    def __init__(self, polyhedron: Polyhedron, units: Array) -> None:
         from scipy import sparse
 
-        factors = inverse_or_one(abs(whole.A) @ units)
-        scaled, self._units = whole.scaled(factors, units), units
-        above, below = np.flatnonzero(whole.upper < math.inf), np.flatnonzero(whole.lower > -math.inf)
+        factors = inverse_or_one(abs(polyhedron.A) @ units)
+        scaled, self._units = polyhedron.scaled(factors, units), units
+        above, below = (
+            np.flatnonzero(polyhedron.upper < math.inf),
+            np.flatnonzero(polyhedron.lower > -math.inf),
+        )
         identity = sparse.eye_array(len(factors), format="csr")
         signs = stacked([identity[above], -identity[below]])
         self._G, self._g = (

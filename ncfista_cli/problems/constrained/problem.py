@@ -41,14 +41,14 @@ class PrimalDual(Dense):
         return PrimalDual(self.z, multipliers=self.multipliers)
 
 
-class Judged(NamedTuple):
+class Candidate(NamedTuple):
     # The relative residual, plus 1 if the point is infeasible.
     error: float
     point: PrimalDual
     certificate: Certificate
 
 
-class Around(ArrayProblem):
+class Wrapper(ArrayProblem):
     """A problem with the variable and the h of `base`, and to begin with its f."""
 
     def __init__(self, base: ArrayProblem, rows: Rows) -> None:
@@ -79,7 +79,7 @@ class Around(ArrayProblem):
         return combined
 
 
-class _Lagrangian(Around):
+class _Lagrangian(Wrapper):
     """f with the gradient ∇f + Aᵀy, for the final check."""
 
     def __init__(self, base: ArrayProblem, rows: Rows, y: Array) -> None:
@@ -127,7 +127,7 @@ class _Lagrangian(Around):
         )
 
 
-class Constrained(Around):
+class Constrained(Wrapper):
     def __init__(self, base: ArrayProblem, rows: Rows) -> None:
         super().__init__(base, rows)
         self.may_be_unbounded = base.may_be_unbounded
@@ -221,10 +221,10 @@ class Constrained(Around):
     def refuse_if_proved(self, y: Array) -> None:
         """Raise Halt if y, whose last entries may be missing, is a Farkas vector."""
         if y.any():
-            whole = self.polyhedron
-            y = np.pad(y, (0, len(whole.lower) - len(y)))
-            if farkas.is_proof(y, whole, self.h, self.shape):
-                raise farkas.infeasible(y, whole, self.rows)
+            polyhedron = self.polyhedron
+            y = np.pad(y, (0, len(polyhedron.lower) - len(y)))
+            if farkas.is_proof(y, polyhedron, self.h, self.shape):
+                raise farkas.infeasible(y, polyhedron, self.rows)
 
     def refuse_if_infeasible(self) -> None:
         if self._conflict is not None:
@@ -236,9 +236,9 @@ class Constrained(Around):
         y = stored_array(solution, "farkas", self.polyhedron.lower.shape)
         return farkas.is_proof(y, self.polyhedron, self.h, self.shape)
 
-    def best_of(self, candidates: Iterable[tuple[Array, Array]], *, tries_origin: bool = True) -> Judged:
+    def best_of(self, candidates: Iterable[tuple[Array, Array]], *, tries_origin: bool = True) -> Candidate:
         """Of pairs (z, y), the first that is exact, or else the best."""
-        judged, count = [], len(self.rows)
+        checked, count = [], len(self.rows)
         for z, y in candidates:
             # Where the terms of a condition are all rounding errors, only zero itself can pass.
             cleaned = np.where(np.abs(z) > 1e-14 * np.abs(z).max(), z, 0.0)
@@ -247,11 +247,11 @@ class Constrained(Around):
                 point = PrimalDual(x, multipliers=w)
                 found = self.certify(self.export(point), Goal())
                 error = found.relative_residual + (found.violation > FEASIBILITY_TOLERANCE)
-                judged.append(Judged(error if error >= 0.0 else math.inf, point, found))
+                checked.append(Candidate(error if error >= 0.0 else math.inf, point, found))
                 if error <= _EXACT:
-                    return judged[-1]
-        best = min(judged, key=lambda entry: entry.error)
-        return best if best.error < 1e-3 else judged[0]
+                    return checked[-1]
+        best = min(checked, key=lambda entry: entry.error)
+        return best if best.error < 1e-3 else checked[0]
 
     def holds(self, z: Array, y: Array) -> bool:
         """Whether z is feasible, and complementary to y, with room to spare."""

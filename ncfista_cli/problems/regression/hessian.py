@@ -100,7 +100,10 @@ class Gram(FitHessian, Stored):
         return Gram(self.matrix[np.ix_(entries, entries)], self.diagonal[entries], intercepts, self.error)
 
     def with_rows(self, B: Matrix) -> "Gram":
-        gram = Gram(self.matrix + densified(B.T @ B), self.diagonal + column_squares(B), self.intercepts)
+        # A constant column that occurs in a row no longer needs the curvature that stood in for its own.
+        own, added = np.minimum(self.diagonal, np.abs(self.matrix.diagonal())), column_squares(B)
+        diagonal = np.where(added > 0.0, own + added, self.diagonal)
+        gram = Gram(self.matrix + densified(B.T @ B), diagonal, self.intercepts)
         gram.has_rows = True
         return gram
 

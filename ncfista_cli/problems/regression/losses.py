@@ -25,6 +25,8 @@ class Loss(ABC):
     is_quadratic = False
     # Whether `constant_fit` is the best constant, and not only a good one.
     has_exact_constant = False
+    # Whether the best constant is infinite, so that an intercept runs off to where the loss is flat.
+    has_infinite_constant = False
     # Whether it can fall for ever while a prediction grows, so that it may have no minimiser.
     has_asymptote = False
     # Whether a prediction is the logarithm of the mean of y, and so has no units.
@@ -205,6 +207,7 @@ class Logistic(MarginLoss):
 
 class Sigmoid(MarginLoss):
     curvature_range = (math.sqrt(3.0) / 18.0, math.sqrt(3.0) / 18.0)
+    has_infinite_constant = True
 
     def values(self, u: Array, y: Array) -> Array:
         return _falling_sigmoid(y * u)
@@ -216,7 +219,6 @@ class Sigmoid(MarginLoss):
         return _bell(u) * np.tanh(0.5 * y * u)
 
     def constant_fit(self, y: Array, weights: Array | None) -> float:
-        # The best constant is infinite, and the loss is flat there.
         return 0.0
 
 

@@ -9,7 +9,6 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,8 @@ from ncfista_cli.prox.concave import ConcavePenalty
 from ncfista_cli.prox.entrywise import Entrywise
 
 # The share of the loss of a constant fit below which a gain means nothing.
-_EXACT_FIT = 1e-12
+_EXACT_FIT = 1e-10
+_MOST_INTERCEPT_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -204,15 +204,27 @@ class Regression(NewtonProblem):
     def is_convex(self) -> bool:
         return self.loss.is_convex and self.terms.concave is None
 
-    @cached_property
-    def _column_means(self) -> Array:
-        return np.append(weighted_sums(self.design.X, self.weights) / self.design.samples, 1.0)
-
-    def dual_gradient(self, gradient: Array) -> Array:
-        """The samples' slopes are shifted so that they sum to zero, as an intercept demands."""
+    def tangent(self, z: Array) -> tuple[float, Array] | None:
+        """With the intercept refitted by Newton steps, since the dual problem needs its slope to be zero."""
         if not self.design.has_intercept:
-            return gradient
-        return gradient - np.outer(self._column_means, self.design.intercept_slope(gradient)).ravel()
+            return self.evaluate_afresh(z)
+        u, count = self.image(self.evaluated(z)), self.design.samples
+        for _ in range(_MOST_INTERCEPT_STEPS):
+            slopes = self.weighted(self.loss.slopes(u, self.y)).reshape(count, -1)
+            curvatures = self.loss.damped_curvatures(u, self.y, EPS).reshape(count, -1)
+            hessian = np.diag(self.weighted(curvatures).sum(axis=0))
+            if self.design.outputs > 1:
+                hessian -= curvatures.T @ self.weighted(curvatures)
+            if not np.isfinite(hessian).all():
+                break
+            step = np.linalg.lstsq(hessian, slopes.sum(axis=0), rcond=1e-12)[0]
+            is_balanced = norm(slopes.sum(axis=0)) <= 1e-13 * np.abs(slopes).sum()
+            if is_balanced or norm(step) <= 4.0 * EPS * np.abs(u).max():
+                gradient = self.design.adjoint(slopes.reshape(u.shape) / count)
+                gradient[self.design.coefficients :] = 0.0
+                return self.model.samples.mean(self.loss.values(u, self.y)), gradient
+            u = u - step
+        return None
 
     def whole_gram(self) -> Gram | None:
         """The Hessian of least squares on few features, with any ridge. It is the same at every point."""
@@ -239,7 +251,8 @@ class Regression(NewtonProblem):
         """About the diagonal of the loss's Hessian, with the intercept following the coefficients."""
         design, constant = self.design, self._constant_predictions()
         squares = weighted_squares(design.X, self.weights) / design.samples
-        variances = squares - self._column_means[:-1] ** 2 if design.has_intercept else squares
+        means = weighted_sums(design.X, self.weights) / design.samples
+        variances = squares - means**2 if design.has_intercept else squares
         sizes: Array = np.append(positive_diagonal(variances, 100.0 * EPS * squares, 0.0), 1.0)
         curvature = float(self.loss.majorants(constant, self.y).mean())
         return np.repeat(curvature * sizes, design.outputs)[: design.size]

@@ -5,7 +5,7 @@ from fractions import Fraction
 import h5py
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ncfista_cli import solve_file
 from tests.support import cli, write_problem
@@ -104,3 +104,18 @@ def test_a_coupled_penalty_is_solved_beyond_the_size_of_a_cheap_gram_matrix(tmp_
     penalty = {"type": "l1_ball", "radius": float(np.abs(lasso).sum())}
     ball = solve_file(write_problem(tmp_path, keys | {"penalty": penalty}), max_iter=20)
     assert ball.converged and ball.x == pytest.approx(lasso, abs=1e-5)
+
+
+def test_an_ill_conditioned_fit_on_an_affine_set_reaches_its_minimum(tmp_path):
+    keys, A = powers(8)[0], np.array([[1.0] * 8, [1, -1] * 4])
+    as_set = solve_file(write_problem(tmp_path, keys | {"penalty": {"type": "affine_set", "A": A, "b": 0}}))
+    columns = np.column_stack([keys["X"] @ linalg.null_space(A), np.ones(60)])
+    residuals = keys["y"] - columns @ exact_solution(columns, keys["y"])
+    assert as_set.converged and as_set.objective == pytest.approx(np.mean(residuals**2) / 2, rel=1e-5)
+
+
+def test_a_constant_column_does_not_slow_the_splitting(tmp_path):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(40), rng.standard_normal((40, 8))])
+    keys = {"type": "regression", "X": X, "y": X @ np.ones(9), "loss": "squares", "intercept": True}
+    assert solve_file(write_problem(tmp_path, keys | {"penalty": "psd_cone"}), max_iter=6).converged

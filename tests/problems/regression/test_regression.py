@@ -167,7 +167,8 @@ def test_a_tall_fit_takes_few_passes_and_reports_the_true_objective(
     peer = linear_model.ElasticNet(0.05, fit_intercept=intercept, tol=1e-13, precompute=True).fit(X, y)
     np.testing.assert_allclose(ours.x, peer.coef_, atol=1e-7)
     assert ours.history["objective"][-1] == pytest.approx(ours.objective, rel=1e-11)
-    assert len(passes) <= 3
+    # An intercept needs one more for the duality gap.
+    assert len(passes) <= 3 + intercept
 
 
 @pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])

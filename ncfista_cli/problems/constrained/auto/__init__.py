@@ -28,9 +28,11 @@ _PROGRAMS: "weakref.WeakKeyDictionary[Constrained, quadratic.Program | None]" = 
 
 def _program(problem: Constrained) -> quadratic.Program | None:
     if problem not in _PROGRAMS:
-        base, whole = problem.base, problem.polyhedron
-        fits = whole.is_all_of_h and np.all(whole.lower <= whole.upper)
-        _PROGRAMS[problem] = quadratic.Program(base, whole) if fits and isinstance(base, Quadratic) else None
+        base, polyhedron = problem.base, problem.polyhedron
+        fits = polyhedron.is_all_of_h and np.all(polyhedron.lower <= polyhedron.upper)
+        _PROGRAMS[problem] = (
+            quadratic.Program(base, polyhedron) if fits and isinstance(base, Quadratic) else None
+        )
     return _PROGRAMS[problem]
 
 

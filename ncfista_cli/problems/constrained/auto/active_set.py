@@ -1,7 +1,7 @@
 """A primal active-set method (Nocedal and Wright, chapter 16) for a small quadratic program, convex or not.
 
 The equalities are eliminated first. From the feasible point nearest to the start, each move stays on the face
-of the rows that are held, until it reaches the face's minimum or meets another row, which is then held too.
+of the rows in the working set, until it reaches the face's minimum or meets another row, which joins the set.
 At a face's minimum, a nonnegative least-squares problem gives either multipliers or a direction that lets go
 of some rows. With multipliers, the point is a local minimum unless there is a way off a saddle.
 """
@@ -46,13 +46,13 @@ def _in_cone(rows: Array, direction: Array) -> tuple[Array, Array]:
 class Faces:
     """min ½ uᵀHu + cᵀu with Gu ≤ g. Every z = units · (origin + basis u) meets the equalities."""
 
-    def __init__(self, H: Matrix, c: Array, whole: Polyhedron, units: Array) -> None:
-        self.whole, self.units = whole, units
-        every = np.vstack([densified(whole.A), np.eye(len(c))]) * units
+    def __init__(self, H: Matrix, c: Array, polyhedron: Polyhedron, units: Array) -> None:
+        self.polyhedron, self.units = polyhedron, units
+        every = np.vstack([densified(polyhedron.A), np.eye(len(c))]) * units
         self.scales = inverse_or_one(np.linalg.norm(every, axis=1))
         self.every = every = every * self.scales[:, None]
-        lower = np.append(whole.lower, whole.least) * self.scales
-        upper = np.append(whole.upper, whole.most) * self.scales
+        lower = np.append(polyhedron.lower, polyhedron.least) * self.scales
+        upper = np.append(polyhedron.upper, polyhedron.most) * self.scales
         self.is_equal = is_equal = lower == upper
         self.inverse = np.linalg.pinv(every[is_equal], rcond=_NEGLIGIBLE)
         self.origin, self.basis = self.inverse @ lower[is_equal], null_space(every[is_equal])
@@ -79,9 +79,9 @@ class Faces:
         rest = _in_cone(system, last)[0]
         return u - worst * rest[:-1] / rest[-1] if rest[-1] > 1e-13 else None
 
-    def _touching(self, u: Array) -> Mask:
-        touches: Mask = self.g - self.G @ u <= _NEGLIGIBLE * (norm(u) + norm(self.origin))
-        return touches
+    def _active(self, u: Array) -> Mask:
+        is_active: Mask = self.g - self.G @ u <= _NEGLIGIBLE * (norm(u) + norm(self.origin))
+        return is_active
 
     def _on_face(self, basis: Array, gradient: Array, noise: float) -> Array | None:
         """Newton's direction where the face is convex, and else one of descent. None at its minimum."""
@@ -100,10 +100,10 @@ class Faces:
             move = vectors @ (parts * ~is_curved if falls else parts / np.where(is_curved, values, math.inf))
         return -(basis @ move)
 
-    def _off_saddle(self, firm: Array, loose: Array) -> Array | None:
-        """Negative curvature that keeps the rows with a multiplier, and respects the others that touch."""
-        basis = null_space(firm)
-        curvature, cone = basis.T @ self.H @ basis, loose @ basis
+    def _off_saddle(self, strongly_active: Array, weakly_active: Array) -> Array | None:
+        """Negative curvature that keeps the rows with a multiplier, and respects the other active ones."""
+        basis = null_space(strongly_active)
+        curvature, cone = basis.T @ self.H @ basis, weakly_active @ basis
         values, vectors = np.linalg.eigh(curvature)
         falling = vectors.T[values < -self.flat][:3]
         if not len(falling):
@@ -121,51 +121,57 @@ class Faces:
         return None
 
     def descend(self, z: Array, most_moves: int) -> tuple[Array, Array | None] | None:
-        """The point that is reached, with its multipliers if it is a local minimum."""
+        """The point that is reached, with its multipliers if it is a local minimum. None if it fails."""
         G, H = self.G, self.H
         if (u := self._nearest((z / self.units - self.origin) @ self.basis)) is None:
             return None
-        held = self._touching(u)
-        basis, newton_steps = null_space(G[held]), 0
+        working = self._active(u)
+        basis, newton_steps = null_space(G[working]), 0
         for _ in range(most_moves):
             # A second Newton step on a face removes the rounding of the first. More would gain nothing.
             product = H @ u
             gradient, noise = product + self.c, 1e-13 * (norm(product) + norm(self.c))
             d = self._on_face(basis, gradient, noise) if newton_steps < 2 else None
             if d is None:
-                touching = np.flatnonzero(held | self._touching(u))
-                d, weights = _in_cone(G[touching], -gradient)
-                is_firm = weights > 1e2 * noise
+                active = np.flatnonzero(working | self._active(u))
+                d, weights = _in_cone(G[active], -gradient)
+                is_strong = weights > 1e2 * noise
                 if not norm(d) > 1e2 * noise:
-                    d = self._off_saddle(G[touching[is_firm]], G[touching[~is_firm]])
+                    d = self._off_saddle(G[active[is_strong]], G[active[~is_strong]])
                     if d is None:
-                        return self._solution(u, touching, weights)
-                held = np.zeros_like(held)
-                held[touching[is_firm | (G[touching] @ d >= -_NEGLIGIBLE * norm(d))]] = True
-                basis, newton_steps = null_space(G[held]), 0
+                        return self._solution(u, active, weights)
+                working = np.zeros_like(working)
+                working[active[is_strong | (G[active] @ d >= -_NEGLIGIBLE * norm(d))]] = True
+                basis, newton_steps = null_space(G[working]), 0
                 d = basis @ (d @ basis)
             if not (size := norm(d)) > 0.0:
                 return None
             d = d / size
             rates, curvature = G @ d, d @ H @ d
-            ahead = np.flatnonzero((rates > _NEGLIGIBLE) & ~held)
+            ahead = np.flatnonzero((rates > _NEGLIGIBLE) & ~working)
             room = np.maximum(self.g - G @ u, 0.0)[ahead] / rates[ahead]
             length = -(gradient @ d) / curvature if curvature > 1e-3 * self.flat else math.inf
             if room.min(initial=math.inf) < length:
                 first = ahead[room.argmin()]
-                length, held[first], basis, newton_steps = room.min(), True, _narrowed(basis, G[first]), -1
+                length, working[first], basis, newton_steps = room.min(), True, _narrowed(basis, G[first]), 0
+            else:
+                newton_steps += 1
             if length == math.inf:
                 raise UnboundedDescent(Ray(self._point(u), self.units * (self.basis @ d)))
-            u, newton_steps = u + length * d, newton_steps + 1
+            u = u + length * d
         return self._point(u), None
 
-    def _solution(self, u: Array, touching: Indices, weights: Array) -> tuple[Array, Array]:
+    def _solution(self, u: Array, active: Indices, weights: Array) -> tuple[Array, Array]:
         """The point exactly on its limits, and the multipliers of the original rows."""
-        if touching.size and np.abs(slack := self.g[touching] - self.G[touching] @ u).max() > 1e-15 * norm(u):
-            u = u + np.linalg.lstsq(self.G[touching], slack, rcond=_NEGLIGIBLE)[0]
-        whole, z, y = self.whole, self._point(u), np.zeros(len(self.every))
-        np.add.at(y, self.source[touching], self.signs[touching] * weights)
+        if active.size and np.abs(slack := self.g[active] - self.G[active] @ u).max() > 1e-15 * norm(u):
+            u = u + np.linalg.lstsq(self.G[active], slack, rcond=_NEGLIGIBLE)[0]
+        polyhedron, z, y = self.polyhedron, self._point(u), np.zeros(len(self.every))
+        np.add.at(y, self.source[active], self.signs[active] * weights)
         y[self.is_equal] = -(self.full_H @ (z / self.units) + self.full_c + y @ self.every) @ self.inverse
         near = 0.1 * _NEGLIGIBLE * norm(z / self.units) * self.units
-        z = np.where(z <= whole.least + near, whole.least, np.where(z >= whole.most - near, whole.most, z))
-        return z, (y * self.scales)[: len(whole.lower)]
+        z = np.where(
+            z <= polyhedron.least + near,
+            polyhedron.least,
+            np.where(z >= polyhedron.most - near, polyhedron.most, z),
+        )
+        return z, (y * self.scales)[: len(polyhedron.lower)]

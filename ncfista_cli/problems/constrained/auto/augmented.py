@@ -5,10 +5,10 @@ import numpy as np
 from ncfista_cli.arrays import Array, Matrix, inner, rescaled
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.eigen import spectrum_ends
-from ncfista_cli.problems.constrained.problem import Around, Constrained
+from ncfista_cli.problems.constrained.problem import Constrained, Wrapper
 
 
-class Augmented(Around):
+class Augmented(Wrapper):
     """f + Σ penalty/2 · dist(Az + y/penalty, the limits)², less a constant."""
 
     def __init__(self, problem: Constrained, y: Array, penalties: Array) -> None:
@@ -16,7 +16,10 @@ class Augmented(Around):
         self.y, self.penalties, self._shift = y, penalties, y / penalties
 
     def violations(self, z: Array) -> Array:
-        """How far each row is beyond a limit, or short of the one that its multiplier claims."""
+        """How far each row is beyond a limit, or short of the one that its multiplier claims.
+
+        That is Az − P(Az + y/penalty) for the projection P on the limits, so positive above an upper one.
+        """
         values = self.rows.A @ z.ravel()
         return np.clip(-self._shift, values - self.rows.upper, values - self.rows.lower)
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ncfista_cli.arrays import EPS, Array, Matrix, densified, inverse_or_one, is_sparse, norm, rescaled
 from ncfista_cli.problems.constrained.polyhedron import Polyhedron
-from ncfista_cli.problems.constrained.problem import Constrained, Judged
+from ncfista_cli.problems.constrained.problem import Candidate, Constrained
 from ncfista_cli.problems.constrained.rows import typical
 
 _MOST_NEWTON_STEPS = 15
@@ -29,18 +29,18 @@ def _largest(matrix: Matrix, axis: int) -> Array:
     return densified(abs(matrix).max(axis=axis)).ravel()
 
 
-def _geometric(H: Matrix, whole: Polyhedron) -> tuple[Array, Array]:
+def _geometric(H: Matrix, polyhedron: Polyhedron) -> tuple[Array, Array]:
     """Factors that centre the logarithms of the data. Unlike Ruiz's, they undo any change of units."""
     from scipy.sparse.linalg import lsqr
 
-    A, (count, size) = sparse.coo_array(whole.A), whole.A.shape
+    A, (count, size) = sparse.coo_array(polyhedron.A), polyhedron.A.shape
     # The unknown logarithms: one for each row and variable, and for the limits, objective and bounds.
     limit, weight, bound = count + size + np.arange(3)
     rows, columns = np.arange(count), count + np.arange(size)
     entries = [
         (A.data, A.row, count + A.col),
-        *((values, rows, limit) for values in (whole.lower, whole.upper)),
-        *((1.0 / values, columns, bound) for values in (whole.least, whole.most)),
+        *((values, rows, limit) for values in (polyhedron.lower, polyhedron.upper)),
+        *((1.0 / values, columns, bound) for values in (polyhedron.least, polyhedron.most)),
         (np.sqrt(np.abs(H.diagonal())), columns, weight),
     ]
     values, first, second = np.hstack([np.broadcast_arrays(*entry) for entry in entries])
@@ -52,23 +52,32 @@ def _geometric(H: Matrix, whole: Polyhedron) -> tuple[Array, Array]:
 
 
 def equilibrated(
-    H: Matrix, c: Array, whole: Polyhedron, *, geometric: bool = False
+    H: Matrix, c: Array, polyhedron: Polyhedron, *, geometric: bool = False
 ) -> tuple[Array, Array, float]:
     """Factors for the rows, the variables and the objective that bring the data near 1."""
-    rows, columns = _geometric(H, whole) if geometric else (np.ones(len(whole.lower)), np.ones(len(c)))
+    rows, columns = (
+        _geometric(H, polyhedron) if geometric else (np.ones(len(polyhedron.lower)), np.ones(len(c)))
+    )
     for _ in range(6):
-        A = rescaled(whole.A, rows, columns)
+        A = rescaled(polyhedron.A, rows, columns)
         rows = rows * np.sqrt(inverse_or_one(_largest(A, 1)))
         columns = columns * np.sqrt(inverse_or_one(_largest(A, 0)))
     curvatures = _largest(rescaled(H, columns, columns), 0)
     minima = (c * columns)[curvatures > 0.0] / curvatures[curvatures > 0.0]
-    limits = whole.lower * rows, whole.upper * rows, whole.least / columns, whole.most / columns
+    limits = (
+        polyhedron.lower * rows,
+        polyhedron.upper * rows,
+        polyhedron.least / columns,
+        polyhedron.most / columns,
+    )
     length = typical(*limits) or typical(minima) or 1.0
     slopes = np.maximum(curvatures * length, np.abs(c * columns)) * length
     return rows / length, columns * length, 1.0 / (typical(slopes) or 1.0)
 
 
-def _interior_point(H: Matrix, c: Array, whole: Polyhedron, accuracy: float) -> tuple[Array, Array, Array]:
+def _interior_point(
+    H: Matrix, c: Array, polyhedron: Polyhedron, accuracy: float
+) -> tuple[Array, Array, Array]:
     """The point, and the multipliers of the rows and of the bounds."""
     import piqp
 
@@ -77,11 +86,11 @@ def _interior_point(H: Matrix, c: Array, whole: Polyhedron, accuracy: float) -> 
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = accuracy
     settings.eps_rel = settings.eps_duality_gap_rel = 1e-3 * accuracy
-    is_equal = whole.lower == whole.upper
-    is_range = ~is_equal & (np.isfinite(whole.lower) | np.isfinite(whole.upper))
-    equalities = form(whole.A[is_equal]), whole.lower[is_equal]
-    ranges = form(whole.A[is_range]), whole.lower[is_range], whole.upper[is_range]
-    solver.setup(form(H), c, *equalities, *ranges, whole.least, whole.most)
+    is_equal = polyhedron.lower == polyhedron.upper
+    is_range = ~is_equal & (np.isfinite(polyhedron.lower) | np.isfinite(polyhedron.upper))
+    equalities = form(polyhedron.A[is_equal]), polyhedron.lower[is_equal]
+    ranges = form(polyhedron.A[is_range]), polyhedron.lower[is_range], polyhedron.upper[is_range]
+    solver.setup(form(H), c, *equalities, *ranges, polyhedron.least, polyhedron.most)
     solver.solve()
     found, y = solver.result, np.zeros(len(is_equal))
     y[is_equal], y[is_range] = found.y, found.z_u - found.z_l
@@ -109,9 +118,12 @@ def _newton_solver(
 class _Polisher:
     """From near a solution to one that lies exactly on its limits. Bounds count as further rows."""
 
-    def __init__(self, H: Matrix, c: Array, whole: Polyhedron) -> None:
-        self.H, self.c, self.A, self.count = H, c, whole.A, len(whole.lower)
-        self.lower, self.upper = np.append(whole.lower, whole.least), np.append(whole.upper, whole.most)
+    def __init__(self, H: Matrix, c: Array, polyhedron: Polyhedron) -> None:
+        self.H, self.c, self.A, self.count = H, c, polyhedron.A, len(polyhedron.lower)
+        self.lower, self.upper = (
+            np.append(polyhedron.lower, polyhedron.least),
+            np.append(polyhedron.upper, polyhedron.most),
+        )
 
     def _values(self, z: Array) -> Array:
         return np.append(self.A @ z, z)
@@ -181,20 +193,20 @@ class _Polisher:
         return z, estimate(self._values(z))
 
 
-def candidates(H: Matrix, c: Array, whole: Polyhedron, attempt: int) -> Iterator[tuple[Array, Array]]:
+def candidates(H: Matrix, c: Array, polyhedron: Polyhedron, attempt: int) -> Iterator[tuple[Array, Array]]:
     """Points with their multipliers, each at more cost.
 
     Even attempts give PIQP our scaling and odd ones the user's. From attempt 2 on, it must give more digits.
     """
-    rows, columns, weight = equilibrated(H, c, whole, geometric=attempt == 2)
-    scaled = rescaled(H, weight * columns, columns), weight * columns * c, whole.scaled(rows, columns)
+    rows, columns, weight = equilibrated(H, c, polyhedron, geometric=attempt == 2)
+    scaled = rescaled(H, weight * columns, columns), weight * columns * c, polyhedron.scaled(rows, columns)
     accuracy, polisher = 1e-10 if attempt < 2 else 1e-13, _Polisher(*scaled)
     if attempt % 2:
-        z, y, of_bounds = _interior_point(H, c, whole, accuracy)
+        z, y, of_bounds = _interior_point(H, c, polyhedron, accuracy)
         z, y, of_bounds = z / columns, y * weight / rows, of_bounds * weight * columns
     else:
         z, y, of_bounds = _interior_point(*scaled, accuracy)
-    yield np.clip(z * columns, whole.least, whole.most), y * rows / weight
+    yield np.clip(z * columns, polyhedron.least, polyhedron.most), y * rows / weight
     y, count = np.append(y, of_bounds), len(rows)
     for inverse_penalty in _INVERSE_PENALTIES:
         if not np.isfinite(np.append(z, y)).all():
@@ -202,16 +214,16 @@ def candidates(H: Matrix, c: Array, whole: Polyhedron, attempt: int) -> Iterator
         try:
             z, y = (z, y) if inverse_penalty == 1.0 else polisher.nearer(z, y, inverse_penalty)
             sides = polisher.sides(z, inverse_penalty * y)
-            bounds = np.where(sides[count:] > 0, whole.most, whole.least)
+            bounds = np.where(sides[count:] > 0, polyhedron.most, polyhedron.least)
             # On a face that is all but flat, the stationary point may lie far beyond other limits.
             for damping in (_REGULARISATION, 1.0):
                 x, w = polisher.on_face(z, y, sides, damping)
                 x = np.where(sides[count:] == 0, x * columns, bounds)
-                yield np.clip(x, whole.least, whole.most), w * rows / weight
+                yield np.clip(x, polyhedron.least, polyhedron.most), w * rows / weight
         except RuntimeError:  # The system is singular to working precision.
             return
 
 
-def solved(problem: Constrained, H: Matrix, c: Array, whole: Polyhedron, attempt: int) -> Judged:
+def solved(problem: Constrained, H: Matrix, c: Array, polyhedron: Polyhedron, attempt: int) -> Candidate:
     with np.errstate(all="ignore"):
-        return problem.best_of(candidates(H, c, whole, attempt))
+        return problem.best_of(candidates(H, c, polyhedron, attempt))

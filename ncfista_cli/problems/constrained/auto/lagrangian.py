@@ -121,6 +121,7 @@ class AugmentedLagrangian(Method[State]):
         # The change of the multipliers, in the units of the gradient.
         change = norm(state.penalties * violations / self.rows.scales)
         is_stuck = self._is_stuck(state, step)
+        # An inner residual far below the coming change would be wasted, and one above it would mislead.
         wanted = min(_INNER_ACCURACY * change, max(state.accuracy, 0.3 * self.task.tolerance))
         if change > 0.0 and (step.v_norm <= wanted or is_stuck):
             self._update(state, point, y, np.abs(violations * self._scales), holds, is_stuck)
@@ -203,7 +204,8 @@ class AugmentedLagrangian(Method[State]):
                 "the constraints could not be met, though nothing proves that they cannot be; "
                 "rescale the variables, or start at a point that meets them"
             )
-        if is_slow := is_slow and growth < _MOST_GROWTH:
+        raises_penalties = is_slow and growth < _MOST_GROWTH
+        if raises_penalties:
             lags = (violations > _ENOUGH * state.violations) & (violations > 0.01 * violations.max())
             state.penalties = np.where(lags, _GROWTH, 1.0) * state.penalties
         elif (
@@ -212,7 +214,7 @@ class AugmentedLagrangian(Method[State]):
             least = state.first_penalty / (_MOST_GROWTH if self._is_newton else 1.0)
             state.penalties = np.maximum(state.penalties / _GROWTH, least * self._scales**2)
         state.multipliers, state.violations, state.length = y, violations, max(state.length, norm(point.z))
-        self._begin_subproblem(state, point, is_warm=self._is_newton or not is_slow)
+        self._begin_subproblem(state, point, is_warm=self._is_newton or not raises_penalties)
 
     def _test_feasibility(self, state: State, y: Array) -> None:
         """A linear program decides for a polyhedron. For another set, growing multipliers tend to a proof."""
@@ -228,6 +230,7 @@ class AugmentedLagrangian(Method[State]):
         if ray := self.problem.ray_beyond(Dense(state.anchor), Dense(z), state.steps):
             raise unbounded(ray)
         distances = np.abs(violations * self.rows.scales)
+        # The penalties hold f if the point's distance from the rows is small beside its size.
         is_held = norm(distances) < 0.1 * norm(z) < _TOO_FAR * state.length
         if not self.problem.is_feasible(Dense(state.anchor)):
             self.problem.refuse_if_infeasible()

@@ -22,14 +22,15 @@ from ncfista_cli.problems.constrained.auto import interior
 from ncfista_cli.problems.constrained.auto.active_set import Faces, UnboundedDescent
 from ncfista_cli.problems.constrained.auto.child import Child
 from ncfista_cli.problems.constrained.polyhedron import Polyhedron
-from ncfista_cli.problems.constrained.problem import Constrained, Judged
+from ncfista_cli.problems.constrained.problem import Candidate, Constrained
 from ncfista_cli.problems.quadratic.problem import Quadratic
 from ncfista_cli.strategies.handover import GiveUp, Specialised
 
 # The most variables and rows for the active-set steps, which are dense.
 _MOST_VARIABLES, _MOST_ROWS = 400, 4000
-# Those of the interior-point method, and the limits of the active-set method.
+# Solves by the interior-point method, each with other settings.
 _ATTEMPTS = 4
+# The active-set method reports after so many moves, and gives up after so many reports.
 _MOVES_A_STEP, _MOST_STEPS = 200, 100
 _ROUNDING = "rounding error leaves no further progress; ask for a looser tolerance"
 
@@ -37,29 +38,31 @@ _ROUNDING = "rounding error leaves no further progress; ask for a looser toleran
 class Program:
     """What all the solves of one problem share."""
 
-    def __init__(self, base: Quadratic, whole: Polyhedron) -> None:
-        H, A = base.hessian, whole.A
+    def __init__(self, base: Quadratic, polyhedron: Polyhedron) -> None:
+        H, A = base.hessian, polyhedron.A
         filled = sum(part.count_nonzero() if is_sparse(part) else np.count_nonzero(part) for part in (H, A))
         form = densified if filled > 0.2 * H.shape[0] * sum(A.shape) else sparse.csr_array
         self.H, self.c = form(H), base.c
-        self.whole = Polyhedron(form(A), whole.lower, whole.upper, whole.least, whole.most, True)
+        self.polyhedron = Polyhedron(
+            form(A), polyhedron.lower, polyhedron.upper, polyhedron.least, polyhedron.most, True
+        )
         self.is_convex = base.is_convex
         self.is_small = A.shape[1] <= _MOST_VARIABLES and A.shape[0] <= _MOST_ROWS
 
     @cached_property
     def is_quick(self) -> bool:
-        A = self.whole.A
+        A = self.polyhedron.A
         if is_sparse(A):
             return factorises_quickly(sparse.block_array([[self.H, A.T], [A, None]]))
         return is_quick_if_dense(sum(A.shape))
 
     @cached_property
     def faces(self) -> Faces:
-        widths = self.whole.most - self.whole.least
-        units = interior.equilibrated(self.H, self.c, self.whole)[1]
+        widths = self.polyhedron.most - self.polyhedron.least
+        units = interior.equilibrated(self.H, self.c, self.polyhedron)[1]
         if np.isfinite(widths).all():
             units = np.where(widths > 0.0, widths, units)
-        return Faces(self.H, self.c, self.whole, units)
+        return Faces(self.H, self.c, self.polyhedron, units)
 
 
 @storable("quadratic-program")
@@ -81,6 +84,7 @@ class _Direct(Specialised[State]):
         return State(z0)
 
     def _report(self, point: Dense, found: Certificate) -> Step:
+        # A residual at the level of rounding is as good as it gets, so it must trigger the final check.
         v_norm = min(found.residual, self.task.tolerance) if found.residual <= found.noise else found.residual
         return Step(point, found.objective, v_norm, supersedes=True)
 
@@ -100,7 +104,8 @@ class ActiveSet(_Direct):
     strategy = "active-set steps from the nearest feasible point"
 
     def step(self, state: State) -> Step:
-        if state.steps >= _MOST_STEPS:
+        # A point that has multipliers is a local minimum, and has failed the final check if the run goes on.
+        if state.steps >= _MOST_STEPS or state.error < math.inf:
             raise self._give_up(state)
         try:
             reached = self.program.faces.descend(state.point.z, _MOVES_A_STEP)
@@ -119,7 +124,7 @@ class ActiveSet(_Direct):
         # Unless the descent has led there, the origin may well be a saddle.
         is_tiny = norm(z) <= 1e-10 * self.problem.length(state.point.z)
         state.error, state.point, found = self.problem.best_of([(z, y)], tries_origin=is_tiny)
-        state.steps = _MOST_STEPS
+        state.steps += 1
         return self._report(state.point, found)
 
 
@@ -127,29 +132,29 @@ class InteriorPoint(_Direct):
     """An iteration is one whole solve, or a wait for the process that makes it."""
 
     strategy = "PIQP's interior-point method, then Newton steps on the active rows"
-    _child: Child[Judged] | None = None
+    _child: Child[Candidate] | None = None
 
-    def _solved(self, state: State) -> Judged | None:
+    def _solved(self, state: State) -> Candidate | None:
         """None while the process is at work."""
         program = self.program
-        arguments = self.problem, program.H, program.c, program.whole, state.steps
+        arguments = self.problem, program.H, program.c, program.polyhedron, state.steps
         if program.is_quick:
             return interior.solved(*arguments)
         child, self._child = self._child or Child(interior.solved, *arguments), None
         try:
-            judged = child.result()
+            candidate = child.result()
         except ChildProcessError:  # Most likely the factors did not fit in memory.
             raise GiveUp(state.point.settled()) from None
-        if judged is None:
+        if candidate is None:
             self._child = child
-        return judged
+        return candidate
 
     def step(self, state: State) -> Step:
         if state.steps >= _ATTEMPTS:
             raise self._give_up(state)
-        if (judged := self._solved(state)) is None:
+        if (candidate := self._solved(state)) is None:
             return self._on_the_way(state.point)
-        error, point, found = judged
+        error, point, found = candidate
         if error > self.problem.defaults.tol and state.steps == 0:
             if not error < 1.0:
                 self.problem.refuse_if_infeasible()

@@ -102,24 +102,25 @@ class ProximalNewton(Specialised[State]):
         state.z, state.damping = y, next_damping(state.damping, y is target)
         return Step(y, objective, residual)
 
-    def _target(self, z: Dense, weights: Array, ceiling: float) -> Dense:
+    def _target(self, z: Dense, weights: Array, acceptable: float) -> Dense:
         """The model's minimum.
 
         A model knows only the constraints that are active at its own point. If its minimum runs into others,
-        a few more models go on from there, which is quicker than creeping up to each by backtracking.
+        a few more models go on from there, which is quicker than creeping up to each by backtracking. They
+        keep the curvatures of z, since those of a point that is too far may be useless.
         """
         first = y = self.minimise_model(z, weights)
         for _ in range(0 if self.rows is None else _MOST_CORRECTIONS):
-            if not ceiling < self.oracle.phi(y) < math.inf:
+            if not acceptable < self.oracle.phi(y) < math.inf:
                 break
             y = self.minimise_model(y, weights)
-        return y if self.oracle.phi(y) <= ceiling else first
+        return y if self.oracle.phi(y) <= acceptable else first
 
-    def _backtracked(self, z: Dense, target: Dense, ceiling: float) -> Dense:
+    def _backtracked(self, z: Dense, target: Dense, acceptable: float) -> Dense:
         problem, y = self.oracle.problem, target
         assert isinstance(problem, ArrayProblem)
         for _ in range(_MOST_HALVINGS):
-            if self.oracle.phi(y) <= ceiling:
+            if self.oracle.phi(y) <= acceptable:
                 return y
             y = problem.feasible(0.5 * (z.z + y.z))
         raise GiveUp(z.settled())

@@ -91,9 +91,10 @@ class WorkingSet(ProximalNewton):
     def _stage(self, z: Dense, weights: Array) -> Dense | None:
         """A step of the continuation, at a weight that lets only the steepest entries leave zero.
 
-        None if the penalty is convex, its own weight is reached, or the step does not lower φ.
+        None if the penalty is convex, its own weight is reached, or the step does not lower φ. There is no
+        continuation under constraints, where a step may lower φ merely by meeting them.
         """
-        if (concave := self.penalty.concave) is None:
+        if (concave := self.penalty.concave) is None or self.rows is not None:
             return None
         (candidates, gradient), count = self._candidates(z), self.design.coefficients
         steepest = np.abs(gradient[candidates.entries][z.z[candidates.entries] == 0.0]).max(initial=0.0)
@@ -155,6 +156,8 @@ class WorkingSet(ProximalNewton):
         if (concave := self.penalty.concave) is not None:
             value += concave.smooth_value(y[:count]) - concave.smooth_value(z.z[:count])
             new_gradient[:count] += concave.smooth_gradient(y[:count])
+        # Entry (i, j) of the Gram matrix is off by error · lengthᵢ · lengthⱼ. That puts the new gradient
+        # off by error · distance · ‖lengths‖, and the new value by error · distance².
         lengths = np.sqrt(gram.diagonal + gram.intercepts.means[0] ** 2)
         distance, objective = norm(lengths * move), value + self.problem.h.value(y)
         is_accurate = (

@@ -13,7 +13,6 @@ from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.settings import Settings
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.problems.regression import auto
-from ncfista_cli.problems.regression.losses import Sigmoid
 from ncfista_cli.problems.regression.problem import Family, Regression
 from ncfista_cli.problems.regression.samples import weighted_squares, weighted_sums
 
@@ -67,8 +66,7 @@ def path_start(problem: Regression, family: Family) -> tuple[Array, float]:
     is_fitted = (
         unit is not None and unit.weight.all() and problem.loss.has_exact_constant and not z[:count].any()
     )
-    # The sigmoid's best constant is infinite, and no slope is left there.
-    if not (is_fitted or isinstance(problem.loss, Sigmoid)):
+    if not (is_fitted or problem.loss.has_infinite_constant):
         null = problem.replaced(penalty=family(huge))
         result = Driver(null, _NULL_FIT, auto.choose, Dense(z), time.perf_counter()).run()
         z = null.unpack(result.solution)

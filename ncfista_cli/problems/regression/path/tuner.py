@@ -13,7 +13,6 @@ from ncfista_cli.core.problem import Solution
 from ncfista_cli.core.storable import storable
 from ncfista_cli.data import memory
 from ncfista_cli.problems.regression.classes import shown
-from ncfista_cli.problems.regression.losses import Sigmoid
 from ncfista_cli.problems.regression.path.batch_newton import Together
 from ncfista_cli.problems.regression.path.fits import Fits, InTurn
 from ncfista_cli.problems.regression.path.folds import drawn_folds
@@ -87,8 +86,8 @@ class RegressionTuner(Tuner[State]):
         self._record(state, self._penalty(weights[row]))
         if row + 1 == len(weights):
             return False
-        if isinstance(self.problem.loss, Sigmoid):
-            # At a large weight its intercept runs off to where the loss is flat, and would never return.
+        if self.problem.loss.has_infinite_constant:
+            # At a large weight the intercept runs off, and would never return.
             state.fits = self.fits.start(self.problem.start(False, np.random.default_rng(0)).z)
         else:
             self.fits.next_weight(state.fits, weights[1] / weights[0])
