@@ -56,7 +56,9 @@ class OutputDirectory:
         converged = self._converged_log()
         if (identity := self.unfinished(resume)) is not None:
             _require_same(identity, fresh, self.checkpoint)
-            return Plan(replace(fresh, run_id=identity.run_id), from_checkpoint=True)
+            return Plan(
+                replace(fresh, run_id=identity.run_id, threads=identity.threads), from_checkpoint=True
+            )
         self.checkpoint.unlink(missing_ok=True)  # The job was killed between converging and removing it.
         if resume and converged is not None:
             solved = converged["fingerprint"]

@@ -18,7 +18,7 @@ from ncfista_cli.runs.instance import Instance
 from ncfista_cli.runs.output import OutputDirectory, Plan
 from ncfista_cli.runs.signals import StopSignals
 from ncfista_cli.runs.stages import Checkpoints, Display, SharedChoice, Stages
-from ncfista_cli.runs.threads import blas_threads, thread_count
+from ncfista_cli.runs.threads import allocated_cpus, blas_threads, thread_count
 from ncfista_cli.runs.tuning import TunedResult
 from ncfista_cli.store.checkpoint import RunIdentity
 from ncfista_cli.store.lock import exclusive
@@ -87,9 +87,12 @@ def solve_to_directory(
             if is_labelled_as(instance.inputs, plan.finished["inputs"]):
                 return Outcome(plan.finished)
             plan = Plan(fresh)
-        threads = threads_for(instance, options.threads)
+        # A resumed run keeps its threads, whatever the load is now, so that its iterates stay the same.
+        earlier = plan.identity.threads and min(plan.identity.threads, allocated_cpus())
+        threads = threads_for(instance, options.threads or earlier)
+        identity = dataclasses.replace(plan.identity, threads=threads)
         checkpoints = Checkpoints(
-            output.checkpoint, plan.identity, options.checkpoint_every, resumes=plan.from_checkpoint
+            output.checkpoint, identity, options.checkpoint_every, resumes=plan.from_checkpoint
         )
         with blas_threads(threads) as blas:
             result = Stages(instance, display, checkpoints, signals).run(options.shared)

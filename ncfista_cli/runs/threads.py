@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ncfista_cli.runs.load import LOAD
+
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 # Of Slurm (two), SGE, PBS Pro, Torque and LSF.
 _JOB_LIMITS = (
@@ -55,10 +57,13 @@ def _least(limits: list[int], variables: Iterable[str]) -> int:
     return min(limit for limit in (*limits, *map(int, filter(str.isdecimal, declared))) if limit > 0)
 
 
+def _visible_cpus() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def job_cpus() -> int:
     """The least of the affinity mask, the cgroup's quota, and what the scheduler declares."""
-    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return _least([visible, *_cgroup_quotas(), *_lsf_slots()], _JOB_LIMITS)
+    return _least([_visible_cpus(), *_cgroup_quotas(), *_lsf_slots()], _JOB_LIMITS)
 
 
 def allocated_cpus(is_users: Callable[[str], bool] = lambda variable: True) -> int:
@@ -66,11 +71,20 @@ def allocated_cpus(is_users: Callable[[str], bool] = lambda variable: True) -> i
     return _least([job_cpus()], filter(is_users, _PROCESS_LIMITS))
 
 
+def _free_cpus() -> int:
+    """An equal share with each busy process, since a BLAS is very slow if its threads wait for a core.
+
+    A job that was granted only some of the cores that it sees has those to itself.
+    """
+    allocated, visible = allocated_cpus(), _visible_cpus()
+    return allocated if job_cpus() < visible else min(allocated, max(visible // (1 + LOAD.busy_cores()), 1))
+
+
 def thread_count(requested: int | None, numbers: int, share: int | None = None) -> int:
-    """For a problem that holds this many numbers, and has a `share` of the CPUs or else all of them."""
+    """For a problem of this many numbers, which has a `share` of the CPUs or else those that are free."""
     if requested is not None:
         return requested
-    return 1 if numbers < _SMALL_PROBLEM else share or allocated_cpus()
+    return 1 if numbers < _SMALL_PROBLEM else share or _free_cpus()
 
 
 @contextlib.contextmanager

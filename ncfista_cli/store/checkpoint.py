@@ -28,6 +28,8 @@ class RunIdentity:
     portable: Callable[[], dict[str, Any] | None] = dataclasses.field(default=lambda: None, compare=False)
     # How its tables were read, as JSON. An earlier release stored none.
     schemas: str | None = None
+    # Those of the BLAS, which decide how its sums round. An earlier release stored none.
+    threads: int | None = None
 
     @classmethod
     def fresh(
@@ -151,6 +153,8 @@ def write_checkpoint(
         file["portable_fingerprint"] = json.dumps(identity.portable())
         if identity.schemas is not None:
             file["schema"] = identity.schemas
+        if identity.threads is not None:
+            file.attrs["threads"] = identity.threads
         if progress is not None:
             _Encoder(file, constants).write(progress)
         if tuning is not None:
@@ -161,9 +165,8 @@ def read_identity(path: Path) -> RunIdentity:
     with reading(path, "checkpoint", CHECKPOINT_VERSION) as file:
         portable = json.loads(file["portable_fingerprint"][()]) if "portable_fingerprint" in file else None
         schemas = file["schema"][()].decode() if "schema" in file else None
-        return RunIdentity(
-            file.attrs["run_id"], json.loads(file["fingerprint"][()]), lambda: portable, schemas
-        )
+        fingerprint, threads = json.loads(file["fingerprint"][()]), int(file.attrs.get("threads", 0)) or None
+        return RunIdentity(file.attrs["run_id"], fingerprint, lambda: portable, schemas, threads)
 
 
 def _read(path: Path, group: str, constants: list[object], needs_state: bool) -> Any:

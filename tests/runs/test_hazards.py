@@ -147,7 +147,9 @@ def test_threads_follow_the_flag_then_the_allocation(tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)))
     monkeypatch.setattr(threads, "_CGROUP_ROOT", tmp_path)
-    assert threads.thread_count(None, 10**7) == 64
+    for busy, expected in ((70, 1), (3, 16), (0, 64)):
+        monkeypatch.setattr(threads.LOAD, "busy_cores", lambda busy=busy: busy)
+        assert threads.thread_count(None, 10**7) == expected
     (tmp_path / "cpu.max").write_text("750000 100000\n")
     assert threads.thread_count(None, 10**7) == 8
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")

@@ -1,11 +1,13 @@
-"""The CPUs that each batch system declares."""
+"""The CPUs that each batch system declares, and those that other processes leave free."""
 
 import os
 import socket
+from types import SimpleNamespace
 
 import pytest
 
-from ncfista_cli.runs import threads
+from ncfista_cli.runs import load, threads
+from tests.support import cli, read_log, sample
 
 
 @pytest.mark.parametrize(
@@ -28,3 +30,24 @@ def test_cpus_of_the_job_on_this_host(variables, expected, tmp_path, monkeypatch
     monkeypatch.setattr(socket, "gethostname", lambda: "node10.example.org")
     monkeypatch.setattr(threads, "_CGROUP_ROOT", tmp_path)
     assert threads.job_cpus() == expected
+
+
+def test_the_load_leaves_out_our_own_time_and_other_cores(monkeypatch):
+    stat = "cpu 9 9 9 9\ncpu0 {0} 0 0 7\ncpu1 0 {0} 0 7\ncpu2 0 0 {0} 7\ncpu3 {0} 0 0 7\nintr 5"
+    now = [0.0]
+    monkeypatch.setattr(
+        load.Path, "read_text", lambda _: stat.format(round(now[0] * os.sysconf("SC_CLK_TCK")))
+    )
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
+    monkeypatch.setattr(load, "time", SimpleNamespace(monotonic=lambda: now[0], process_time=lambda: now[0]))
+    watcher = load.Load()
+    now[0] = 2.0
+    assert watcher.busy_cores() == 2
+
+
+def test_a_resumed_run_keeps_its_threads(tmp_path, monkeypatch):
+    monkeypatch.setattr("ncfista_cli.runs.solve.allocated_cpus", lambda: 8)
+    command = ("solve", sample("quadratic"), "-o", tmp_path, "--method", "ra")
+    assert cli(*command, "--threads", 2, "--max-iter", 2).code == 3
+    assert cli(*command, "--resume").code == 0
+    assert read_log(tmp_path)["environment"]["threads"] == 2
