@@ -55,10 +55,14 @@ class QuasiNewton(Method[State]):
         assert isinstance(z0, Dense)
         M0 = self.task.settings.M0
         step_size = first_step(self.oracle, z0) if M0 is None else 1.0 / M0
-        return State(self.faces.locate(z0, step_size), Secants.none(z0.z.size), step_size)
+        state = State(self.faces.locate(z0, step_size), Secants.none(z0.z.size), step_size)
+        if not self.faces.is_exact:
+            # Whole prox steps find the face of such an h far sooner. In denoising, two solve the problem.
+            self._call_safeguard(state)
+        return state
 
     def start_warm(self, z0: Vector, earlier: State) -> State:
-        return replace(self.start(z0), secants=earlier.secants, step_size=earlier.step_size)
+        return replace(self.start(z0), secants=earlier.secants, step_size=earlier.step_size, safeguard=None)
 
     def step(self, state: State) -> Step:
         if state.safeguard is None:
