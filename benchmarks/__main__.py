@@ -24,6 +24,7 @@ CASES = (
     "words",
     "regression",
     "cross_validation",
+    "glmnet",
     "cutest",
     "search",
     "convex_qp",

@@ -62,3 +62,25 @@ def instance(kind, seed, shrink=1, group=1):
     signal = X @ truth.ravel()
     y = signal / signal.std() + 0.5 * rng.standard_normal(samples)
     return X, y - y.mean()
+
+
+def glm_instance(kind, loss, seed, shrink=1):
+    """X and y for training, and as many samples again for a test."""
+    rng = np.random.default_rng(seed)
+    make, samples, features = {
+        "tall": (_chain, 20_000 // shrink, 100),
+        "wide": (_chain, 400, 4000 // shrink),
+        "sparse": (_tf_idf, 5000 // shrink, 20_000 // shrink),
+    }[kind]
+    X, truth = make(rng, 2 * samples, features), np.zeros((features, 4))
+    for column in truth.T:
+        column[rng.choice(min(features, 500), 20, replace=False)] = rng.standard_normal(20)
+    scores = X @ truth
+    scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
+    y = {
+        "squares": scores[:, 0] + 0.5 * rng.standard_normal(len(scores)),
+        "logistic": 2 * scores[:, 0] + rng.logistic(size=len(scores)) > 0,
+        "poisson": rng.poisson(np.exp(0.5 + 0.5 * scores[:, 0].clip(-4, 4))),
+        "multinomial": (2 * scores + rng.gumbel(size=scores.shape)).argmax(axis=1),
+    }[loss].astype(float)
+    return X[:samples], y[:samples], X[samples:], y[samples:]

@@ -99,6 +99,14 @@ class Gram(FitHessian, Stored):
         intercepts = self.intercepts._replace(means=self.intercepts.means[:, entries])
         return Gram(self.matrix[np.ix_(entries, entries)], self.diagonal[entries], intercepts, self.error)
 
+    def part(self, entries: Indices, factors: Array | None, ridge: float) -> "Gram":
+        """The same for these columns times their `factors`, and with a ridge. This one must have none."""
+        scales = np.ones(len(entries)) if factors is None else factors
+        matrix = self.matrix[entries].take(entries, axis=1) * np.outer(scales, scales)
+        matrix.flat[:: len(matrix) + 1] += ridge
+        intercepts = self.intercepts._replace(means=self.intercepts.means[:, entries] * scales)
+        return Gram(matrix, self.diagonal[entries] * scales**2 + ridge, intercepts, self.error)
+
     def with_rows(self, B: Matrix) -> "Gram":
         # A constant column that occurs in a row no longer needs the curvature that stood in for its own.
         own, added = np.minimum(self.diagonal, np.abs(self.matrix.diagonal())), column_squares(B)

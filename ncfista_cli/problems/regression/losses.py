@@ -1,5 +1,6 @@
 """Losses of a prediction u against a target y, sample by sample."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -31,6 +32,11 @@ class Loss(ABC):
     has_asymptote = False
     # Whether a prediction is the logarithm of the mean of y, and so has no units.
     has_log_link = False
+
+    @property
+    def scale(self) -> float:
+        """The change of a prediction over which the curvature changes by about its own size."""
+        return float(getattr(self, "delta", 1.0))
 
     @property
     def is_convex(self) -> bool:
@@ -265,7 +271,8 @@ def _row_sums(array: Array) -> Array:
 
 
 def _below_largest(u: Array) -> Array:
-    shifted: Array = u - np.take_along_axis(u, u.argmax(axis=1)[:, None], axis=1)
+    """Class by class, which is several times quicker than a maximum along short rows."""
+    shifted: Array = u - functools.reduce(np.maximum, u.T)[:, None]
     return shifted
 
 

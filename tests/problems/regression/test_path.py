@@ -237,3 +237,27 @@ def test_init_leaves_the_weight_open(tmp_path):
     result = solve_file(tmp_path / "p.yaml")
     assert {"x0", "x3", "x5"} <= set(result.solution["path_names"])
     assert json.loads(result.solution["chosen_penalty"][0]) == result.tuning["chosen"]
+
+
+@pytest.mark.parametrize("features", [30, 200])
+def test_skipping_weights_past_the_best_chooses_the_same(tmp_path, features):
+    X, y = data(features=features)
+    short, whole = (solve_file(written(tmp_path, X, y, tuning)) for tuning in (None, {"count": 100}))
+    assert len(short.tuning["weight"]) < 0.7 * len(whole.tuning["weight"]) == 70
+    assert short.metrics["weight"] == whole.metrics["weight"]
+
+
+def test_the_path_goes_on_to_a_column_in_small_units(tmp_path):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 30))
+    y, X[:, 0] = X[:, 0] + 0.1 * rng.standard_normal(200), 0.004 * X[:, 0]
+    result = solve_file(written(tmp_path, X, y))
+    assert len(result.tuning["weight"]) < 100 and min(result.tuning["validation_error"]) < 0.05
+
+
+@pytest.mark.parametrize("loss", ["logistic", "multinomial"])
+def test_a_shared_hessian_changes_no_error(tmp_path, monkeypatch, loss):
+    path = written(tmp_path, *data(600, 8, loss), {"count": 12}, loss=loss, standardize=True)
+    apart = solve_file(path).tuning["validation_error"]
+    monkeypatch.setattr("ncfista_cli.problems.regression.path.batch._LARGE", 0)
+    assert solve_file(path).tuning["validation_error"] == pytest.approx(apart, rel=1e-4)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, is_sparse
 from ncfista_cli.problems.regression.design import ColumnDesign, Design
-from ncfista_cli.problems.regression.hessian import FitHessian, Use, gram_of
+from ncfista_cli.problems.regression.hessian import FitHessian, Gram, Use
 from ncfista_cli.problems.regression.path.moments import Moments
 from ncfista_cli.problems.regression.problem import Regression
 
@@ -20,6 +20,8 @@ _CONSTANT = 1e-12
 _MOST_KEPT, _MOST_WORK, _MOST_FITS = 2e7, 1e11, 30
 # The samples a feature, and the entries of X, from which sharing a Hessian pays.
 _TALL, _LARGE = 30, 200_000
+# With more coefficients, a Hessian of them all costs more than those of the working sets.
+_MOST_SHARED = 1500
 
 
 class Evaluation(NamedTuple):
@@ -43,7 +45,7 @@ class HessianRequest(NamedTuple):
 class Batch:
     """With `standardize`, a fit's variable belongs to the columns as its own samples standardise them."""
 
-    # Whether rough models are all to be made at the predictions of fit 0.
+    # Whether rough models are all to be made at the same predictions, earlier ones of fit 0.
     shares_hessian = False
 
     def __init__(self, problem: Regression, folds: Indices) -> None:
@@ -83,6 +85,11 @@ class Batch:
         factors[0] = 1.0
         return factors
 
+    @cached_property
+    def _targets(self) -> Array:
+        """Stored by classes, as the predictions are. Arithmetic on arrays in different orders is slow."""
+        return np.asfortranarray(self.problem.y)
+
     def _factors_of(self, fit: int) -> Array | None:
         return None if self.factors is None else self.factors[fit]
 
@@ -94,7 +101,7 @@ class Batch:
         return rows
 
     def evaluate(self, fits: list[int], points: Array) -> list[Evaluation]:
-        design, loss, y = self.design, self.problem.loss, self.problem.y
+        design, loss, y = self.design, self.problem.loss, self._targets
         predictions = design.forward_all(self._rescaled(fits, points))
         slopes = [(loss.slopes(u, y).T * self.shares[k]).T for k, u in zip(fits, predictions, strict=True)]
         gradients, evaluations = self._rescaled(fits, design.adjoint_all(slopes)), []
@@ -111,6 +118,12 @@ class Batch:
         shares = self.shares[fit] if self.design.outputs == 1 else np.maximum(self.shares[fit], 1e-100)
         weights = (curvatures.T * shares).T
         return self.design.hessian(asked.entries, weights, asked.ridge, asked.use, self._factors_of(fit))
+
+    def _part(self, whole: Gram, fit: int, asked: HessianRequest) -> Gram:
+        features = asked.entries // self.design.outputs
+        return whole.part(
+            asked.entries, None if self.factors is None else self.factors[fit, features], asked.ridge
+        )
 
 
 class MomentBatch(Batch):
@@ -144,27 +157,32 @@ class MomentBatch(Batch):
         return evaluations
 
     def hessian(self, fit: int, asked: HessianRequest) -> FitHessian:
-        moments = self._moments[0][fit]._replace(total=1.0)
-        return moments.gram(asked.entries, self._factors_of(fit), self.design.has_intercept, asked.ridge)
+        return self._part(self._grams[fit], fit, asked)
+
+    @cached_property
+    def _grams(self) -> list[Gram]:
+        return [moments.gram(self.design.has_intercept) for moments in self._moments[0]]
 
 
 class TallBatch(Batch):
     """With many samples a feature, the fits' Hessians are so alike that one serves all rough models."""
 
     shares_hessian = True
-    _latest: tuple[Array, float, Moments] | None = None
+    _latest: tuple[Array, float, FitHessian] | None = None
 
     def hessian(self, fit: int, asked: HessianRequest) -> FitHessian:
         if asked.use is not Use.ROUGH_STEP:
             return super().hessian(fit, asked)
-        problem, predictions, damping = self.problem, asked.predictions, asked.damping
-        assert predictions is not None
-        if self._latest is None or self._latest[0] is not predictions or self._latest[1] != damping:
-            weights = problem.loss.damped_curvatures(predictions, problem.y, damping) * self.shares[0]
-            gram, total = gram_of(problem.design.X, weights, centred=True, ridge=0.0), float(weights.sum())
-            self._latest = predictions, damping, Moments(total, gram.intercepts.means[0], gram.matrix / total)
-        moments = self._latest[2]
-        return moments.gram(asked.entries, self._factors_of(fit), self.design.has_intercept, asked.ridge)
+        if (
+            self._latest is None
+            or self._latest[0] is not asked.predictions
+            or self._latest[1] != asked.damping
+        ):
+            assert asked.predictions is not None
+            every = asked._replace(entries=np.arange(self.design.coefficients), ridge=0.0, use=Use.EXACT_STEP)
+            self._latest = asked.predictions, asked.damping, super().hessian(0, every)
+        whole = self._latest[2]
+        return self._part(whole, fit, asked) if isinstance(whole, Gram) else super().hessian(fit, asked)
 
 
 def batch_of(problem: Regression, folds: Indices) -> Batch:
@@ -174,5 +192,5 @@ def batch_of(problem: Regression, folds: Indices) -> Batch:
         return Batch(problem, folds)
     if problem.loss.is_quadratic and count <= _MOST_FITS and count * features**2 <= _MOST_KEPT:
         return MomentBatch(problem, folds)
-    is_tall = samples >= _TALL * features and X.size >= _LARGE and problem.design.outputs == 1
+    is_tall = samples >= _TALL * features and X.size >= _LARGE and problem.design.coefficients <= _MOST_SHARED
     return (TallBatch if is_tall and count > 1 else Batch)(problem, folds)

@@ -20,6 +20,8 @@ from ncfista_cli.prox.entrywise import Entrywise
 
 # Models for one weight. The first few are solved roughly, which nearly always does.
 _ROUGH_ROUNDS, _MOST_ROUNDS = 4, 40
+# About the share by which the curvatures may differ from those of a shared Hessian.
+_MOST_DRIFT = 0.1
 
 
 @storable("lane")
@@ -46,6 +48,8 @@ class Fit:
 @dataclass(eq=False, slots=True)
 class State:
     fits: list[Fit] = field(default_factory=list)
+    # The predictions and the damping of a Hessian that all fits share.
+    shared: tuple[Array, float] | None = None
 
 
 class Together(Fits[State]):
@@ -106,6 +110,17 @@ class Together(Fits[State]):
         factors = np.repeat(self.batch.factors[index], self.design.outputs)
         return dataclasses.replace(penalty, bounds=(penalty.bounds[0] / factors, penalty.bounds[1] / factors))
 
+    def _shared(self, state: State) -> tuple[Array, float]:
+        """A Hessian serves until the predictions, and with them the curvatures, have moved too far."""
+        predictions, damping = state.fits[0].predictions, state.fits[0].damping
+        assert predictions is not None
+        if state.shared is not None:
+            drift = norm(predictions - state.shared[0]) / math.sqrt(predictions.size)
+            if drift / self.batch.problem.loss.scale + abs(damping - state.shared[1]) <= _MOST_DRIFT:
+                return state.shared
+        state.shared = predictions, damping
+        return state.shared
+
     def _improved(self, state: State, index: int, penalty: Entrywise, accuracy: float) -> Array | None:
         """A better point, unless this one will do."""
         fit = state.fits[index]
@@ -124,11 +139,12 @@ class Together(Fits[State]):
         if not residual > target or fit.rounds >= _MOST_ROUNDS:
             return None
         entries, is_rough = candidates.working_set(design)[0], fit.rounds < _ROUGH_ROUNDS
-        at = state.fits[0] if is_rough and self.batch.shares_hessian else fit
+        at = self._shared(state) if is_rough and self.batch.shares_hessian else (fit.predictions, fit.damping)
+        predictions, damping = at
         use = Use.ROUGH_STEP if is_rough else Use.STEP
         try:
             hessian = self.batch.hessian(
-                index, HessianRequest(entries, at.predictions, at.damping, penalty.ridge, use)
+                index, HessianRequest(entries, predictions, damping, penalty.ridge, use)
             )
             reduction = min(max(0.6 * target / residual, 1e-6), 0.5)
             trial = minimiser(design, hessian, penalty, entries, fit.z, fit.gradient, reduction, fit.guess)

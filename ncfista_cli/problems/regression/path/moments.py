@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, Indices, Matrix
+from ncfista_cli.arrays import EPS, Array, Matrix
 from ncfista_cli.linalg.parallel import summed_over_rows
 from ncfista_cli.linalg.spread import ByRow, totals
 from ncfista_cli.problems.regression.hessian import Gram, Intercepts
@@ -13,7 +13,7 @@ _CELLS_AT_ONCE = 2**17
 
 
 class Moments(NamedTuple):
-    """Of some samples' features, and with `of` then their target, about their own mean."""
+    """Of some samples' features and then their target, about their own mean."""
 
     total: float
     means: Array
@@ -63,13 +63,10 @@ class Moments(NamedTuple):
         gradient[-1] = bias
         return 0.5 * (max(float(both @ product), 0.0) + bias**2), gradient
 
-    def gram(self, entries: Indices, factors: Array | None, centred: bool, ridge: float) -> Gram:
-        """Of some columns, each times its factor."""
-        scales = np.ones(len(entries)) if factors is None else factors[entries]
-        means = self.means[entries] * scales
-        matrix = self.covariance[entries].take(entries, axis=1) * np.outer(self.total * scales, scales)
+    def gram(self, centred: bool) -> Gram:
+        """The Hessian of half the mean squared error."""
+        means, matrix = self.means[:-1], self.covariance[:-1, :-1].copy()
         if not centred:
-            matrix += np.outer(self.total * means, means)
+            matrix += np.outer(means, means)
             means = np.zeros_like(means)
-        rounding = self.total * (1e3 * EPS * means) ** 2
-        return Gram.with_ridge(matrix, rounding, Intercepts.single(means, self.total), ridge)
+        return Gram.with_ridge(matrix, (1e3 * EPS * means) ** 2, Intercepts.single(means, 1.0), 0.0)

@@ -26,6 +26,8 @@ _COUNT, _LEAST, _LEAST_FOR_RIDGE = 100, 1e-3, 1e-6
 # digits, and a weight that is plainly worse than the best needs few.
 _ACCURACY, _FINE, _COARSE = 3e-3, 1e-5, 3e-2
 _SMALL_PROBLEM = 50_000
+# By default, weights are skipped from so many past the best, and so many at a time.
+_PATIENCE, _SKIPPED = 7, 7
 
 
 @storable("regression-path")
@@ -50,6 +52,7 @@ class RegressionTuner(Tuner[State]):
         self.folds, self.rule = drawn_folds(problem, tuning.folds, seed), tuning.rule
         self.count = tuning.count or _COUNT
         self.least = tuning.least or (_LEAST_FOR_RIDGE if is_ridge(self.family) else _LEAST)
+        self.may_skip = tuning.count is None and tuning.least is None
         self.fold_weights = np.bincount(self.folds, problem.weights)[1:]
         self._penalties: dict[float, Penalty] = {}
         X, fits = problem.design.X, len(self.fold_weights) + 1
@@ -84,14 +87,33 @@ class RegressionTuner(Tuner[State]):
         if self.fits.advance(state.fits, self._penalty(weights[row]), self._accuracy(state)):
             return True
         self._record(state, self._penalty(weights[row]))
+        if self.may_skip and len(self.fold_weights):
+            self._skip_weights(state)
         if row + 1 == len(weights):
             return False
         if self.problem.loss.has_infinite_constant:
             # At a large weight the intercept runs off, and would never return.
             state.fits = self.fits.start(self.problem.start(False, np.random.default_rng(0)).z)
         else:
-            self.fits.next_weight(state.fits, weights[1] / weights[0])
+            before, now, after = weights[max(row - 1, 0)], weights[row], weights[row + 1]
+            self.fits.next_weight(state.fits, (after - now) / (now - before) if row else 1.0)
         return True
+
+    def _skip_weights(self, state: State) -> None:
+        """Past the least validation error, the weights cost most and are seldom chosen.
+
+        With more samples than features, the error can still fall again, as when a column in small units
+        enters, so the path goes on in longer strides. With fewer, the fits near interpolation, and it ends.
+        """
+        errors, design, done = state.errors, self.problem.design, len(state.errors)
+        best = errors.index(min(errors))
+        if done - best <= _PATIENCE or errors[-1] < errors[-2]:
+            return
+        is_far_worse = errors[-1] > errors[best] + state.standard_errors[best]
+        if is_far_worse and design.features > design.samples:
+            del state.weights[done:]
+        else:
+            del state.weights[done : min(done + _SKIPPED, len(state.weights) - 1)]
 
     def _accuracy(self, state: State) -> float:
         design, is_convex = self.problem.design, self.problem.loss.is_convex
@@ -122,7 +144,11 @@ class RegressionTuner(Tuner[State]):
 
     def standing(self, state: State) -> Standing:
         done = len(state.points)
-        standing = Standing(done, self.count, state.weights[done] if done < len(state.weights) else math.nan)
+        standing = Standing(
+            done,
+            len(state.weights) or self.count,
+            state.weights[done] if done < len(state.weights) else math.nan,
+        )
         if not (done and len(self.fold_weights)):
             return standing
         best = state.errors.index(min(state.errors))
