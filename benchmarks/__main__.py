@@ -25,6 +25,7 @@ CASES = (
     "regression",
     "cross_validation",
     "glmnet",
+    "slope_and_ridge",
     "cutest",
     "search",
     "convex_qp",
@@ -32,6 +33,7 @@ CASES = (
     "loading",
     "tables",
     "startup",
+    "shared_cores",
     "sweep",
     "spread",
 )

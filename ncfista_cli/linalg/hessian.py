@@ -48,6 +48,10 @@ class Hessian(ABC):
         on_face: Array = solution[face]
         return on_face
 
+    def solves_directly(self, face_size: int) -> bool:
+        """Whether `newton` is exact."""
+        return False
+
     def newton_price(self, face_size: int) -> float:
         """What `newton` costs, in products."""
         return 0.5 * self.most_cg_steps
@@ -89,6 +93,9 @@ class Stored(Hessian):
     def times(self, d: Array) -> Array:
         product: Array = self.matrix.dot(d) if isinstance(self.matrix, np.ndarray) else times(self.matrix, d)
         return product + self.ridge * d if self.ridge else product
+
+    def solves_directly(self, face_size: int) -> bool:
+        return self._always_factorises
 
     def _direct_price(self, face_size: int) -> float:
         """What a direct solve costs, in products."""

@@ -80,6 +80,12 @@ class Subproblem:
         `fewest` gradient steps precede each Newton step, to find the signs.
         """
         allowance = min(_MOST_PRODUCTS, max(_WORK / (self.hessian.work + 1.0), 2.0 * _STEPS_BETWEEN_TESTS))
+        # Without kinks or bounds there are no signs to find.
+        is_smooth = self.penalty.bounds is None and not self.penalty.weight.any()
+        if is_smooth and self.hessian.solves_directly(len(self.z)):
+            self._newton_is_blocked(target)
+            if self.residual() <= target:
+                return
         while self.products < allowance:
             before = self.z
             # Equal effort on both kinds of step is within a factor of two of the better one.

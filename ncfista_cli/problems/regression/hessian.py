@@ -172,6 +172,27 @@ class Implicit(FitHessian):
         # Making a sparse transpose takes as long as a small product.
         self._rows = None if is_spread(columns) else columns.T
 
+    def solves_directly(self, face_size: int) -> bool:
+        """With a ridge, more columns than samples can be solved for in the smaller dimension."""
+        columns = self._columns
+        if not (self._ridge and isinstance(columns, np.ndarray) and columns.dtype == np.float64):
+            return False
+        return (
+            len(columns) < face_size and len(columns) <= LARGEST_FACTORISED and gram_is_affordable(columns.T)
+        )
+
+    def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
+        """By Woodbury's identity: (CᵀC + rI)⁻¹ = (I − Cᵀ(CCᵀ + rI)⁻¹C)/r."""
+        if not self.solves_directly(len(face)):
+            return super().newton(face, descent, concavities, accuracy)
+        is_whole = len(face) == len(self.diagonal)
+        C = (self._columns if is_whole else self._columns[:, face]) - self._means[face]
+        C *= np.sqrt(self._weights)[:, None]
+        kernel = C @ C.T
+        kernel.flat[:: len(kernel) + 1] += self._ridge + EPS * kernel.trace()
+        step: Array = (descent - np.linalg.solve(kernel, C @ descent) @ C) / self._ridge
+        return step
+
     def newton_price(self, face_size: int) -> float:
         return super().newton_price(face_size) if self.favours_newton else _DENSE_NEWTON_PRICE
 

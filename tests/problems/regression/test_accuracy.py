@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy import linalg, sparse
+from sklearn.linear_model import LogisticRegression, Ridge
 
 from ncfista_cli import solve_file
 from tests.support import cli, write_problem
@@ -119,3 +120,31 @@ def test_a_constant_column_does_not_slow_the_splitting(tmp_path):
     X = np.column_stack([np.ones(40), rng.standard_normal((40, 8))])
     keys = {"type": "regression", "X": X, "y": X @ np.ones(9), "loss": "squares", "intercept": True}
     assert solve_file(write_problem(tmp_path, keys | {"penalty": "psd_cone"}), max_iter=6).converged
+
+
+@pytest.mark.parametrize("loss", ["squares", "logistic"])
+def test_a_wide_ridge_is_scikit_learns(tmp_path, loss):
+    rng = np.random.default_rng(0)
+    X, y, weights = rng.standard_normal((30, 700)) + 5, 1.0 * (rng.random(30) < 0.5), rng.uniform(0.5, 2, 30)
+    penalty, alpha = {"type": "elastic_net", "weight": 0.1, "l1_ratio": 0}, 0.1 * weights.sum()
+    keys = {"type": "regression", "X": X, "y": y, "loss": loss, "intercept": True, "weights": weights}
+    peer = (
+        Ridge(alpha) if loss == "squares" else LogisticRegression(C=1 / alpha, solver="newton-cg", tol=1e-12)
+    )
+    result = solve_file(write_problem(tmp_path, keys | {"penalty": penalty}), max_iter=12)
+    assert result.converged and result.x == pytest.approx(peer.fit(X, y, weights).coef_.ravel(), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["sorted_l1", "l1_ball", "simplex"])
+@pytest.mark.parametrize("loss", ["squares", "multinomial"])
+@pytest.mark.parametrize("rows", [None, "sum"])
+def test_a_working_set_changes_no_answer(tmp_path, monkeypatch, name, loss, rows):
+    rng, size = np.random.default_rng(0), 20 if loss == "squares" else 60
+    X = rng.standard_normal((60, 20)) + 1
+    penalty = {"type": name} | ({"weight": np.linspace(0.1, 0.03, size)} if name == "sorted_l1" else {})
+    keys = {"type": "regression", "X": X, "y": X[:, :3].argmax(axis=1), "loss": loss, "intercept": True}
+    keys |= {"penalty": penalty, "constraints": rows and {"A": np.eye(size)[-2:].sum(axis=0), "equals": 0.2}}
+    whole = solve_file(path := write_problem(tmp_path, keys))
+    monkeypatch.setattr("ncfista_cli.problems.regression.auto.splitting._FEWEST_NEWCOMERS", 2)
+    part = solve_file(path, max_iter=100)
+    assert whole.converged and part.converged and part.objective == pytest.approx(whole.objective, rel=1e-8)

@@ -3,6 +3,7 @@
 Such a penalty forbids rescaling the columns. Douglas-Rachford splitting does without that: it alternates the
 prox of h with a solve with the Hessian plus ρI, so the scale and correlation of the columns hardly matter.
 Anderson's acceleration speeds it up, and ρ is adapted as in Xu, Figueiredo and Goldstein's adaptive ADMM.
+Where the solutions are sparse, as with SLOPE, a model covers only a working set of the coefficients.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, norm
+from ncfista_cli.arrays import EPS, Array, Indices, norm
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.linalg.breaks import take_break
 from ncfista_cli.linalg.hessian import Hessian
@@ -19,6 +20,7 @@ from ncfista_cli.problems.regression.auto.proximal_newton import ProximalNewton
 from ncfista_cli.problems.regression.hessian import Use
 from ncfista_cli.prox.base import Regularizer
 from ncfista_cli.prox.product import Product
+from ncfista_cli.prox.restriction import restricted
 
 # ρ stays the same within a round, which is also the memory of Anderson's acceleration.
 _STEPS_PER_ROUND = 30
@@ -26,8 +28,9 @@ _MOST_ROUNDS = 30
 _MEMORY = 20
 # Multiplications after which any point of descent will do, so that the run can be watched and saved.
 _WORK = 2e9
-# The least that solving a model must shrink its residual.
-_LOOSE = 1e-2
+# The least that solving a model must shrink its residual, and the same while the working set is changing.
+_LOOSE, _ROUGH = 1e-2, 0.1
+_FEWEST_NEWCOMERS = 100
 # Relative to the smallest diagonal entry. Below it, ρ would be lost in the rounding of the Hessian.
 _LEAST_RHO = 1e-10
 
@@ -114,17 +117,41 @@ class Splitting(ProximalNewton):
     def residual(self, z: Dense) -> float:
         return norm(self.gradient(z) + self._subgradient(z))
 
+    def _working_set(self, z: Dense) -> Indices:
+        """The coefficients in use and those that violate optimality most, if h keeps the rest at zero."""
+        count = self.design.coefficients
+        is_used = z.z[:count] != 0.0
+        used = int(np.count_nonzero(is_used))
+        size = used + max(_FEWEST_NEWCOMERS, used // 2)
+        if size >= count or restricted(self.problem.terms.h, 1) is None:
+            return np.arange(count)
+        gradient = self.gradient(z)[:count]
+        violations = np.abs(gradient + self._subgradient(z)[:count])
+        # Spare places go to the steepest entries, which are the next to become violators.
+        return np.sort(np.lexsort((np.abs(gradient), violations, is_used))[-size:])
+
     def minimise_model(self, z: Dense, weights: Array) -> Dense:
-        design, count, h = self.design, self.design.coefficients, self.problem.terms.h
-        if design.outputs > 1:
-            h = Product([(self.problem.coefficient_shape, h)])
-        hessian = self.hessian(z, np.arange(count), weights, 0.0, Use.for_many_solves(count))
-        old, intercept_slope = z.z[:count], design.intercept_slope(self.gradient(z))
-        slope = hessian.intercepts.reduced(self.gradient(z)[:count], intercept_slope)
+        design, count, entries = self.design, self.design.coefficients, self._working_set(z)
+        h: Regularizer | None = self.problem.terms.h
+        if is_partial := len(entries) < count:
+            h = restricted(self.problem.terms.h, len(entries))
+        elif design.outputs > 1:
+            h = Product([(self.problem.coefficient_shape, self.problem.terms.h)])
+        assert h is not None
+        hessian = self.hessian(z, entries, weights, 0.0, Use.for_many_solves(len(entries)))
+        old, subgradient = z.z[entries], self._subgradient(z)
+        intercept_slope = design.intercept_slope(self.gradient(z))
+        slope = hessian.intercepts.reduced(self.gradient(z)[entries], intercept_slope)
         rho = math.exp(np.log(hessian.diagonal).mean()) if z.source is None else 1.0 / z.source[1]
+        # While the working set is still changing, more digits would be wasted.
+        is_rough = is_partial and (self.gradient(z) + subgradient)[:count][z.z[:count] == 0.0].any()
         model = _Model(hessian, old, slope, h, rho)
-        point = model.solve(self._subgradient(z)[:count], self.reduction(z, _LOOSE))
-        intercept = z.z[count:]
+        point = model.solve(subgradient[entries], _ROUGH if is_rough else self.reduction(z, _LOOSE))
+        y = Dense(z.z.copy())
+        y.z[entries] = point.z
         if design.has_intercept:
-            intercept = intercept + hessian.intercepts.move(intercept_slope, point.z - old)
-        return Dense(np.append(point.z, intercept), source=(np.append(point.w, intercept), 1.0 / model.rho))
+            y.z[count:] += hessian.intercepts.move(intercept_slope, point.z - old)
+        # The prox step that gives y carries the subgradient and ρ to the next model.
+        w = y.z + self._subgradient(y) / model.rho if is_partial else np.append(point.w, y.z[count:])
+        y.source = w, 1.0 / model.rho
+        return y
