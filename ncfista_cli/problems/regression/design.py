@@ -8,7 +8,7 @@ from ncfista_cli.arrays import Array, Indices, Matrix, is_sparse, is_spread
 from ncfista_cli.linalg.parallel import summed_over_rows
 from ncfista_cli.linalg.spread import remembered
 from ncfista_cli.problems.regression.class_hessian import class_hessian_of
-from ncfista_cli.problems.regression.hessian import FitHessian, Use, hessian_of
+from ncfista_cli.problems.regression.hessian import FitHessian, Use, hessian_of, prefers_whole_gram
 
 
 def _picked(matrix: Matrix, indices: Indices) -> Matrix:
@@ -96,6 +96,10 @@ class Design:
             product = np.concatenate([product, slopes.sum(axis=0, keepdims=True)])
         return product if self.outputs == 1 else product.ravel()
 
+    def prefers_all_columns(self, entries: Indices) -> bool:
+        """Whether a Gram matrix of all the columns beats gathering a copy of these, in time and in memory."""
+        return self.outputs == 1 and 8 * len(entries) > self.features and prefers_whole_gram(self.X)
+
     def intercept_slope(self, gradient: Array) -> Array:
         """One for each output, and zeros if there is no intercept."""
         return gradient[self.coefficients :] if self.has_intercept else np.zeros(self.outputs)
@@ -118,12 +122,14 @@ class Design:
 
 
 class ColumnDesign(Design):
-    """With a copy of X by columns, for a path: it gathers many working sets, and has several points."""
+    """For a path, which has several points at once. A copy of X by columns serves its many working sets."""
 
-    def __init__(self, X: Matrix, has_intercept: bool, outputs: int) -> None:
+    def __init__(self, X: Matrix, has_intercept: bool, outputs: int, copies: bool) -> None:
         super().__init__(X, has_intercept, outputs)
+        self._rows, self._copies = X.T, copies
         # Workers are there because memory is short, so they make no copy.
-        self._rows = X.T if is_spread(X) else X.T.tocsr() if is_sparse(X) else np.ascontiguousarray(X.T)
+        if copies and not is_spread(X):
+            self._rows = X.T.tocsr() if is_sparse(X) else np.ascontiguousarray(X.T)
 
     def _gathered(self, indices: Indices) -> Matrix:
         if is_spread(self.X):
@@ -133,7 +139,7 @@ class ColumnDesign(Design):
     def forward_all(self, points: Array) -> list[Array]:
         by_feature = points.reshape(len(points), -1, self.outputs)
         support = np.flatnonzero((by_feature[:, : self.features] != 0.0).any(axis=(0, 2)))
-        if 3 * len(support) > self.features:
+        if 3 * len(support) > self.features or not self._copies:
             support = np.arange(self.features)
         block = by_feature[:, support].transpose(0, 2, 1).reshape(len(points) * self.outputs, len(support))
         predictions = np.ascontiguousarray(block @ self._gathered(support).T).reshape(

@@ -239,7 +239,10 @@ class Regression(NewtonProblem):
             return np.zeros_like
         curvatures = self.loss.damped_curvatures(self.image(self.evaluated(z)), self.y, EPS)
         weights = self.weighted(curvatures) / len(self.y)
-        if (gram := self.whole_gram()) is not None:
+        gram = self.whole_gram()
+        if gram is None and design.prefers_all_columns(entries):
+            gram = gram_of(design.X, weights, design.has_intercept, ridge)
+        if gram is not None:
             return newton_solver(design, gram.restricted(entries), entries, weights, ridge, rows)
         hessian = design.hessian(entries, weights, ridge, Use.for_many_solves(len(entries)))
         return newton_solver(design, hessian, entries, weights, ridge, rows)

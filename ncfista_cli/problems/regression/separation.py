@@ -54,9 +54,10 @@ def separation(problem: Regression, z: Array) -> list[str]:
     descent_signs = (y if y.ndim == 1 else 2.0 * y - 1.0) if classifies else -1.0 * (y == 0.0)
     by_feature = growing.reshape(design.features, -1)
     free = np.flatnonzero(by_feature.any(axis=1))
-    columns = problem.model.samples.X[:, free]
-    agreement = np.sign(by_feature[free]) * (columns.T @ descent_signs.reshape(len(y), -1))
-    sizes = abs(columns).sum(axis=0)
+    X = problem.model.samples.X
+    agreement = np.sign(by_feature[free]) * (X.T @ descent_signs.reshape(len(y), -1))[free]
+    # In parts, so that no copy of X is made.
+    sizes = np.concatenate([abs(X[:, part]).sum(axis=0) for part in np.array_split(free, min(len(free), 10))])
     if not len(alone := free[(agreement.max(axis=1) >= (1.0 - 1e-12) * sizes) & (sizes > 0.0)]):
         return []
     names = problem.model.labels.get("feature_names")

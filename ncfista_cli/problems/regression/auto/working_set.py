@@ -115,8 +115,7 @@ class WorkingSet(ProximalNewton):
         if self._keeps_gram and self._is_convex:
             return self._by_gram(z, penalty, np.arange(design.features), 1e-3 * reduction)
         entries, violators = candidates.working_set(design)
-        is_large_share = design.outputs == 1 and 8 * len(entries) > design.features
-        if self._is_convex and is_large_share and prefers_whole_gram(design.X):
+        if self._is_convex and design.prefers_all_columns(entries):
             entries = np.arange(design.features)
         is_rough = violators > _FEW_VIOLATORS * len(candidates.free) and len(entries) < design.coefficients
         reduction = self._loose if is_rough else reduction

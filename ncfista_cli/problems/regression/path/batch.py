@@ -57,7 +57,10 @@ class Batch:
     @cached_property
     def design(self) -> Design:
         design = self.problem.design
-        return ColumnDesign(design.X, design.has_intercept, design.outputs) if self.count > 1 else design
+        if self.count == 1:
+            return design
+        # With a shared Hessian, hardly any working set is gathered.
+        return ColumnDesign(design.X, design.has_intercept, design.outputs, copies=not self.shares_hessian)
 
     @cached_property
     def shares(self) -> Array:
@@ -91,7 +94,7 @@ class Batch:
         return np.asfortranarray(self.problem.y)
 
     def _factors_of(self, fit: int) -> Array | None:
-        return None if self.factors is None else self.factors[fit]
+        return None if self.factors is None or fit == 0 else self.factors[fit]
 
     def _rescaled(self, fits: list[int], rows: Array) -> Array:
         """Coefficients for the problem's own columns, or slopes for those of the fits."""
