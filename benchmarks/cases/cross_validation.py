@@ -14,7 +14,7 @@ def _race(setup, kind, seed):
     """Our time, and each peer's with the weight that it chose as a multiple of ours."""
     X, y = instance(kind, seed, 10 if setup.quick else 1)
     keys = {"X": X, "y": y, "loss": "squares", "intercept": True, "penalty": {"type": "l1", "weight": "auto"}}
-    solved = ours.solve(setup.write("regression", keys), setup.threads)
+    solved = ours.solve(setup.write("regression", keys), setup.threads, "--set", "tuning.count=100")
     weights, chosen = solved.log["tuning"]["weight"], solved.log["metrics"]["weight"]
     peers = (cross_validation(name, X, y, weights, setup.threads, CAP) for name in VALIDATORS)
     return solved.seconds, *((peer[0], peer[1] / chosen) if peer else (CAP, None) for peer in peers)
