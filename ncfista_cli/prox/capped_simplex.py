@@ -44,8 +44,8 @@ def project_capped_simplex(w: Array, total: float, cap: float | Array) -> Array:
     return y
 
 
-def capped_least_norm(z: Array, gradient: Array, box: Box) -> Array:
-    """The shortest element of gradient + t + N(z) over all t, for N the normal cone of the box."""
+def capped_shift(z: Array, gradient: Array, box: Box) -> float:
+    """The t for which gradient + t + N(z) comes nearest to 0, where N is the normal cone of the box."""
 
     def slope(shift: float) -> float:
         return float(box.least_norm(z, gradient + shift).sum())
@@ -57,7 +57,7 @@ def capped_least_norm(z: Array, gradient: Array, box: Box) -> Array:
     if found > 0:
         before = kinks[found - 1]
         shift -= (shift - before) * (slope(shift) / (slope(shift) - slope(before)))
-    return box.least_norm(z, gradient + shift)
+    return float(shift)
 
 
 class CappedSimplex(Coupled):
@@ -72,7 +72,7 @@ class CappedSimplex(Coupled):
         return project_capped_simplex(w, self.total, self._cap.flat)
 
     def _least_norm(self, z: Array, gradient: Array) -> Array:
-        return capped_least_norm(z, gradient, self._box)
+        return self._box.least_norm(z, gradient + capped_shift(z, gradient, self._box))
 
     def _violation(self, z: Array) -> float:
         return max(self._box.violation(z), relative(abs(float(z.sum()) - self.total), self.total))

@@ -11,20 +11,20 @@ import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, norm
 from ncfista_cli.errors import InputError
-from ncfista_cli.linalg.dense import symmetric_part
-from ncfista_cli.prox.capped_simplex import capped_least_norm, project_capped_simplex
+from ncfista_cli.linalg.dense import svd, symmetric_part
+from ncfista_cli.prox.capped_simplex import capped_shift, project_capped_simplex
 from ncfista_cli.prox.coupled import OnMatrices
 from ncfista_cli.prox.parameters import count, positive
 from ncfista_cli.prox.rounding import relative, rounding_level
 from ncfista_cli.prox.separable import Box
-from ncfista_cli.prox.simplex import project_simplex, simplex_shift
+from ncfista_cli.prox.simplex import project_simplex
 
 
 def _low_rank_factor(z: Array) -> Array | None:
     """F with z = FᵀF up to rounding, by pivoted Cholesky in O(n² rank). None if no thin F does it."""
     order = len(z)
     negligible = rounding_level(order) * norm(z)
-    factor = np.empty((order // 8 + 1, order))
+    factor = np.empty((order // 4 + 1, order))
     diagonal = z.diagonal().copy()
     rank = 0
     while diagonal.sum() > negligible:
@@ -41,13 +41,16 @@ def _low_rank_factor(z: Array) -> Array | None:
     return factor if norm(remainder) <= negligible else None
 
 
-def _range_basis(z: Array) -> Array:
-    """Orthonormal columns that span the eigenvectors of z with eigenvalues above rounding level."""
-    factor = _low_rank_factor(z)
-    if factor is not None:
-        return np.linalg.qr(factor.T)[0]
-    values, vectors = np.linalg.eigh(symmetric_part(z))
-    return vectors[:, values > rounding_level(len(z)) * values[-1]]
+def _eigenpairs(z: Array) -> tuple[Array, Array, float]:
+    """The eigenvalues of z beyond rounding, their vectors, and the norm of z's skew part."""
+    if (factor := _low_rank_factor(z)) is not None:
+        vectors, roots, _ = svd(factor.T)
+        values, skew = roots**2, 0.0
+    else:
+        symmetric = symmetric_part(z)
+        (values, vectors), skew = np.linalg.eigh(symmetric), norm(z - symmetric)
+    kept = np.abs(values) > rounding_level(len(z)) * np.abs(values).max(initial=0.0)
+    return values[kept], vectors[:, kept], skew
 
 
 def _negative_eigenvalues(matrix: Array) -> Array:
@@ -60,43 +63,12 @@ def _negative_eigenvalues(matrix: Array) -> Array:
     return np.empty(0)
 
 
-def _cone_residual(z: Array, gradient: Array, *, fixed_trace: bool) -> float:
-    """dist(0, G + tI − S) over S ⪰ 0 with Sz = 0, and over t if the trace is fixed.
-
-    With U a basis of the range of z and N of its null space, S can cancel only the positive part of
-    Nᵀ(G + tI)N. N is never formed.
-    """
-    basis = _range_basis(z)
-    rank = basis.shape[1]
-    shifted = symmetric_part(gradient)
-    if fixed_trace and rank:
-        shifted.flat[:: len(z) + 1] -= np.vdot(basis, shifted @ basis) / rank
-    image = shifted @ basis
-    core = basis.T @ image
-    coupling = image - basis @ core
-    # Deflate: keep the null-space block, and put a positive multiple of I on the range.
-    lifted = core - norm(shifted) / math.sqrt(len(z)) * np.eye(rank)
-    half = coupling + 0.5 * basis @ lifted
-    shifted -= np.hstack([basis, half]) @ np.hstack([half, basis]).T
-    negative = _negative_eigenvalues(shifted) if rank < len(z) else np.empty(0)
-    shift = simplex_shift(core.diagonal(), negative) if fixed_trace else 0.0
-    return math.hypot(
-        norm(core + shift * np.eye(rank)),
-        math.sqrt(2) * norm(coupling),
-        norm(np.minimum(negative + shift, 0.0)),
-    )
-
-
-def _distance_to_cone(z: Array) -> float:
-    """The Frobenius distance to the semidefinite cone, or 0 if it is at rounding level."""
-    if _low_rank_factor(z) is not None:
-        return 0.0
-    symmetric = symmetric_part(z)
-    return math.hypot(norm(z - symmetric), norm(_negative_eigenvalues(symmetric)))
-
-
 class _EigenvalueSet(OnMatrices):
+    """The matrices with eigenvalues in [0, `_cap`], whose trace is `_trace` unless that is None."""
+
     square = True
+    _cap = math.inf
+    _trace: float | None = None
 
     @abstractmethod
     def _project(self, eigenvalues: Array) -> Array: ...
@@ -108,6 +80,43 @@ class _EigenvalueSet(OnMatrices):
         factor: Array = vectors[:, kept] * np.sqrt(values[kept])
         return factor @ factor.T
 
+    def _residual(self, z: Array, gradient: Array) -> float:
+        """A normal can cancel part of the gradient on the eigenspaces of 0 and of the cap, and no more.
+
+        Diagonalising the gradient on those two leaves the same question for a vector in a box. The null
+        space, which is mostly large, is never formed.
+        """
+        values, basis, _ = _eigenpairs(z)
+        values, basis, shifted = values[values > 0], basis[:, values > 0], symmetric_part(gradient)
+        image = shifted @ basis
+        core = basis.T @ image
+        coupling, diagonal, off_diagonal = image - basis @ core, core.diagonal().copy(), core.copy()
+        if (at_cap := values >= self._cap * (1 - rounding_level(len(z)))).any():
+            block = np.ix_(at_cap, at_cap)
+            values[at_cap], diagonal[at_cap] = self._cap, np.linalg.eigvalsh(core[block])
+            off_diagonal[block] = 0.0
+        np.fill_diagonal(off_diagonal, 0.0)
+        # The null space can only lower this level, so its eigenvalues above it never count.
+        box, has_trace = Box(0.0, self._cap), self._trace is not None and len(values) > 0
+        level = -capped_shift(values, diagonal, box) if has_trace else 0.0
+        shifted.flat[:: len(z) + 1] -= level
+        # Deflate: keep the null-space block, and put a positive multiple of I on the range.
+        lifted = core - (level + norm(shifted) / math.sqrt(len(z))) * np.eye(len(values))
+        half = coupling + 0.5 * basis @ lifted
+        shifted -= np.hstack([basis, half]) @ np.hstack([half, basis]).T
+        below = _negative_eigenvalues(shifted) if len(values) < len(z) else np.empty(0)
+        values, slopes = np.append(values, np.zeros_like(below)), np.append(diagonal - level, below)
+        least = box.least_norm(values, slopes + (capped_shift(values, slopes, box) if has_trace else 0.0))
+        return math.hypot(norm(off_diagonal), math.sqrt(2) * norm(coupling), norm(least))
+
+    def _violation(self, z: Array) -> float:
+        values, _, skew = _eigenpairs(z)
+        outside = math.hypot(skew, norm(values - values.clip(0.0, self._cap)))
+        if self._trace is None:
+            return relative(outside, norm(z))
+        excess = abs(float(z.trace()) - self._trace)
+        return max(relative(outside, min(self._cap, self._trace)), relative(excess, self._trace))
+
 
 class PSDCone(_EigenvalueSet):
     """The symmetric positive semidefinite matrices."""
@@ -116,60 +125,29 @@ class PSDCone(_EigenvalueSet):
         # Noise from a large negative eigenvalue would otherwise pass for rank in a small result.
         return np.where(eigenvalues > 8 * EPS * np.abs(eigenvalues).max(), eigenvalues, 0.0)
 
-    def _residual(self, z: Array, gradient: Array) -> float:
-        return _cone_residual(z, gradient, fixed_trace=False)
-
-    def _violation(self, z: Array) -> float:
-        return relative(_distance_to_cone(z), norm(z))
-
 
 class Spectraplex(_EigenvalueSet):
     """The symmetric positive semidefinite matrices whose trace is `total`."""
 
     def __init__(self, total: float = 1.0, shape: Sequence[int] | None = None) -> None:
         super().__init__(shape)
-        self.total = positive("total", total)
+        self.total = self._trace = positive("total", total)
 
     def _project(self, eigenvalues: Array) -> Array:
         return project_simplex(eigenvalues, self.total)
-
-    def _residual(self, z: Array, gradient: Array) -> float:
-        return _cone_residual(z, gradient, fixed_trace=True)
-
-    def _violation(self, z: Array) -> float:
-        return relative(max(_distance_to_cone(z), abs(float(z.trace()) - self.total)), self.total)
 
 
 class Fantope(_EigenvalueSet):
     """The symmetric matrices with eigenvalues in [0, 1] and trace `rank`."""
 
+    _cap = 1.0
+
     def __init__(self, rank: int, shape: Sequence[int] | None = None) -> None:
         super().__init__(shape)
-        self.rank = count("rank", rank)
+        self.rank = self._trace = count("rank", rank)
 
     def _project(self, eigenvalues: Array) -> Array:
         return project_capped_simplex(eigenvalues, self.rank, 1.0)
-
-    def _residual(self, z: Array, gradient: Array) -> float:
-        values, vectors = np.linalg.eigh(symmetric_part(z))
-        rotated = vectors.T @ symmetric_part(gradient) @ vectors
-        # Diagonalising the gradient on the eigenspaces of 0 and of 1 leaves a capped simplex, and
-        # off-diagonal entries that no normal can cancel.
-        diagonal = rotated.diagonal().copy()
-        margin = rounding_level(len(z))
-        for bound, active in ((0.0, values <= margin), (1.0, values >= 1 - margin)):
-            block = np.ix_(active, active)
-            values[active] = bound
-            diagonal[active] = np.linalg.eigvalsh(rotated[block])
-            rotated[block] = 0.0
-        np.fill_diagonal(rotated, 0.0)
-        return math.hypot(norm(rotated), norm(capped_least_norm(values, diagonal, Box(0.0, 1.0))))
-
-    def _violation(self, z: Array) -> float:
-        symmetric = symmetric_part(z)
-        values = np.linalg.eigvalsh(symmetric)
-        outside = math.hypot(norm(z - symmetric), norm(values - values.clip(0.0, 1.0)))
-        return max(relative(outside, 1.0), relative(abs(float(z.trace()) - self.rank), self.rank))
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         super().check_shape(shape)

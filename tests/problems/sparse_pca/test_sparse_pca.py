@@ -66,3 +66,24 @@ def test_samples_with_names(tmp_path, monkeypatch, units):
     expected = (frame - frame.mean()) / (frame.std() if np.ndim(units) else 1) @ component
     np.testing.assert_allclose(scores["component_0"], expected, rtol=1e-7)
     assert read_log("out")["metrics"]["explained_variance"] == pytest.approx(expected.var())
+
+
+@pytest.mark.parametrize(("penalty", "samples"), [("l1", 20), ("l1", 400), ("mcp", 60)])
+def test_the_working_set_reaches_a_stationary_point_of_all_features(tmp_path, penalty, samples):
+    """With few samples, Z spreads a little of its trace over the noise, and so has a high rank."""
+    rng, size, weight, smoothing = np.random.default_rng(0), 150, 0.5, 1e-3
+    X = rng.standard_normal((samples, size))
+    X[:, :8] += rng.standard_normal((samples, 1))
+    X[:, 8:14] += 1.5 * rng.standard_normal((samples, 1))
+    keys = {"X": X, "rank": 2, "penalty": {"type": penalty, "weight": weight}, "smoothing": smoothing}
+    result = solve_file(write_problem(tmp_path, {"type": "sparse_pca", **keys}))
+    Z, covariance = result.solution["z"], np.cov(X.T)
+    huber = np.where(np.abs(Z) <= smoothing, Z**2 / (2 * smoothing), np.abs(Z) - smoothing / 2)
+    slopes = weight if penalty == "l1" else np.maximum(weight - huber / 3, 0)
+    gradient = slopes * np.clip(Z / smoothing, -1, 1) - covariance
+    assert result.converged and result.iterations < 15
+    # Over the Fantope, a linear function is least at the sum of its lowest eigenvalues.
+    assert np.vdot(gradient, Z) == pytest.approx(np.linalg.eigvalsh(gradient)[:2].sum(), abs=1e-4)
+    support = result.solution["components"].any(axis=0)
+    most = np.linalg.eigvalsh(covariance[np.ix_(support, support)])[-2:].sum()
+    assert result.metrics["explained_variance"] == pytest.approx(most)
