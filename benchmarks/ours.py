@@ -18,7 +18,7 @@ COMMAND = [sys.executable, "-m", "ncfista_cli"]
 _PRODUCTS = {
     "parallel.py": {"times", "rows_times"},
     "pattern.py": {"sample"},
-    "misfit.py": {"compiled_misfit"},
+    "misfit.py": {"fused_misfit"},
     "signed_squares.py": {"forward", "adjoint"},
     "banded.py": {"image", "image_of_root", "adjoint", "adjoint_times"},
     "design.py": {"forward", "adjoint"},

@@ -1,5 +1,7 @@
 """The two public data sets, which the user downloads, and a small random stand-in for the ratings."""
 
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -39,3 +41,9 @@ def small_ratings() -> np.ndarray:
     rng = np.random.default_rng(0)
     full = np.clip(np.round(3 + rng.standard_normal((30, 2)) @ rng.standard_normal((2, 40))), 1, 5)
     return np.where(rng.random(full.shape) < 0.5, full, np.nan)
+
+
+def require_r(package):
+    command = ["Rscript", "-e", f"library({package})"]
+    if not shutil.which("Rscript") or subprocess.run(command, capture_output=True).returncode:
+        raise MissingData(f"it needs Rscript with {package}, such as conda-forge's r-{package.lower()}")

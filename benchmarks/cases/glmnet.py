@@ -1,6 +1,5 @@
 """`weight: auto` for four losses beside R's cv.glmnet: five folds, standardised columns, and one thread."""
 
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 from scipy import io, sparse, special
 
 from benchmarks import ours
-from benchmarks.real_data import MissingData
+from benchmarks.real_data import require_r
 from benchmarks.regression_data import glm_instance
 from benchmarks.report import Row, duration, median_ratio, speed_up
 
@@ -53,8 +52,7 @@ def _race(setup, kind, loss, seed):
 
 
 def measure(setup):
-    if not shutil.which("Rscript"):
-        raise MissingData("it needs Rscript with glmnet on the PATH, such as conda-forge's r-glmnet")
+    require_r("glmnet")
     ratios = []
     for loss in FAMILIES:
         for kind in KINDS:

@@ -69,8 +69,25 @@ def _quadratic(setup, seed, size):
     return solved
 
 
+def _logistic(setup, rows, cols):
+    rng = np.random.default_rng(setup.seeds[0])
+    X = rng.standard_normal((rows, cols))
+    y = np.sign(X[:, :20].sum(axis=1) + 3 * rng.logistic(size=rows))
+    keys = {"X": X, "y": y, "loss": "logistic", "intercept": True, "penalty": {"type": "l1", "weight": 1e-3}}
+    path = setup.write("regression", keys)
+    for label, settings in (
+        ("one fit", []),
+        ("`weight: auto`", ["penalty.weight=auto"]),
+        ("`weight: auto` and `standardize`", ["penalty.weight=auto", "standardize=true"]),
+    ):
+        solved = ours.solve(path, setup.threads, *(f"--set=problem.{setting}" for setting in settings))
+        result = f"{solved.peak_bytes / GB:.2f} GB, {solved.peak_bytes / X.nbytes:.2g}× the size of X"
+        yield Row(f"Logistic lasso, {rows:,} × {cols}, {label}", duration([solved.seconds]), result=result)
+
+
 def measure(setup):
     shrink = 10 if setup.quick else 1
+    yield from _logistic(setup, 300_000 // shrink, 200)
     sizes = [size // shrink for size in (70_000, 10_000, 10_000_000)]
     pairs = [
         (_completion(setup, seed, *(size // 10 for size in sizes)), _completion(setup, seed, *sizes))

@@ -66,8 +66,8 @@ def main(arguments: list[str] | None = None) -> None:
     # Idle OpenBLAS threads spin for 2^this cycles. By default that is long enough to keep our sparse
     # kernels off their cores. It is read when numpy is imported.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
-    # From here on it watches the other processes, while this one starts up.
-    import ncfista_cli.runs.load  # noqa: F401
+    # This takes a first reading of the CPU load, so that the start-up is the time over which it is measured.
+    import ncfista_cli.runs.cpu_load  # noqa: F401
 
     # The imports alone would set off a full collection, which finds nothing and outlasts a small solve.
     gc.set_threshold(*gc.get_threshold()[:2], 100)

@@ -178,11 +178,8 @@ class Driver:
 
     def _result(self, status: Status, message: str, checked: Checked) -> Result:
         progress, (_, solution, finding) = self.progress, checked
-        progress.seconds, certificate, feasible_objective = (
-            self._clock.seconds,
-            finding.certificate,
-            self._aim.feasible_objective,
-        )
+        certificate, feasible_objective = finding.certificate, self._aim.feasible_objective
+        progress.seconds = self._clock.seconds
         warnings = finding.warnings(self.rule)
         if certificate.kind == GUARDED_V:
             warnings.append("h has no closed-form residual, so the residual is ‖v‖ plus its rounding bound")

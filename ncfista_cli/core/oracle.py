@@ -72,8 +72,8 @@ class Oracle:
     def curvature(self, y: Vector, u: Vector) -> float:
         """2[f(y) − ℓ(y; u)]/‖y − u‖², free of cancellation; 0 if y = u, and NaN if f fails at y."""
         d = y - u
-        squared_length = d.dot(d)
-        if squared_length <= EPS**2 * u.dot(u):
+        squared_length, squared_size = d.dot(d), u.dot(u)
+        if squared_length <= EPS**2 * squared_size:
             return 0.0 if math.isfinite(squared_length) else math.nan
         exact = self.problem.quadratic_form(d)
         if exact is not None:
@@ -82,7 +82,7 @@ class Oracle:
         if not math.isfinite(f_y):
             return math.nan
         excess = f_y - f_u - self.grad(u).dot(d)
-        if abs(excess) > ROUNDING_LEVEL * max(abs(f_y), abs(f_u)) and squared_length > EPS * u.dot(u):
+        if abs(excess) > ROUNDING_LEVEL * max(abs(f_y), abs(f_u)) and squared_length > EPS * squared_size:
             return 2.0 * excess / squared_length
         # The excess is lost in the rounding of f. Gradients lose only half as many digits.
         return (self.grad(y) - self.grad(u)).dot(d) / squared_length

@@ -22,7 +22,8 @@ class Result:
     residual_kind: str
     # The residual beside the terms that cancel in it, which depends on neither the units nor the start.
     relative_residual: float = math.nan
-    # A bound on objective − min φ for a convex problem, and that difference by a Newton model.
+    # For a convex problem, a bound on objective − min φ, or an estimate where h leaves a direction free.
+    # Then that difference by a Newton model.
     duality_gap: float | None = None
     newton_decrease: float | None = None
     # None if the start broke a constraint.

@@ -69,7 +69,7 @@ class Dense(Vector):
     image: Array | None = None
     # Eigenvectors of a nearby matrix, to warm-start the next prox.
     basis: Array | None = None
-    # (w, t) with z = prox_t(w): which proves that (w − z)/t lies in ∂h(z).
+    # The (w, t) that gave z = prox_t(w). They prove that (w − z)/t lies in ∂h(z).
     source: tuple[Array, float] | None = None
 
     def mixed(self, a: float, b: float, other: "Dense") -> "Dense":
@@ -80,7 +80,8 @@ class Dense(Vector):
         return Dense(mix_arrays(a, self.z, b, other.z), image, basis)
 
     def dot(self, other: "Dense") -> float:
-        return float(np.vdot(self.z, other.z))
+        z = self.z
+        return float(z.dot(other.z) if z.ndim == 1 else np.vdot(z, other.z))
 
     def settled(self) -> "Dense":
         return Dense(self.z, basis=self.basis)

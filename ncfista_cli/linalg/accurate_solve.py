@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, Indices, Matrix, densified, norm
+from ncfista_cli.arrays import EPS, Array, Matrix, densified, inverse_or_one, norm
 from ncfista_cli.linalg.dense import null_space, svd
 from ncfista_cli.linalg.eigen import is_positive_definite
 from ncfista_cli.linalg.hessian import Hessian
@@ -26,20 +26,20 @@ class SquareRoot(NamedTuple):
 
 
 def accurate_solver(
-    hessian: Hessian, face: Indices, rows: Matrix, root: SquareRoot | None = None
+    hessian: Hessian, rows: Matrix, root: SquareRoot | None = None
 ) -> Callable[[Array], Array]:
-    """For a slope on the face, gives the d with rows·d = 0 that minimises ½dᵀHd − slopeᵀd.
+    """For a slope, gives the d with rows·d = 0 that minimises ½dᵀHd − slopeᵀd.
 
     Directions without curvature are left out, as in a least-squares solution of least norm.
     """
-    scales = hessian.diagonal[face] ** -0.5
+    scales, face = hessian.diagonal**-0.5, np.arange(len(hessian.diagonal))
     if (block := hessian.block(face, EPS)) is None:
         return lambda slope: hessian.newton(face, slope, None, _CG_ACCURACY * norm(scales * slope))
     block *= scales * scales[:, None]
     if not rows.shape[0] and is_positive_definite(block - _STRONG * np.eye(len(face))):
         return lambda slope: scales * np.linalg.solve(block, scales * slope)
     held = densified(rows) * scales
-    basis = null_space(held / np.maximum(np.linalg.norm(held, axis=1, keepdims=True), 1e-300))
+    basis = null_space(held * inverse_or_one(np.linalg.norm(held, axis=1, keepdims=True)))
     values, vectors = np.linalg.eigh(basis.T @ block @ basis)
     directions = scales[:, None] * (basis @ vectors)
     if root is None:

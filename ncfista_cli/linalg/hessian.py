@@ -36,11 +36,11 @@ class Hessian(ABC):
 
         By default, preconditioned conjugate gradients, stopped at the first sign of negative curvature.
         """
-        inverse, side, lost, solution = np.zeros((4, len(self.diagonal)))
+        inverse, side, lowering, solution = np.zeros((4, len(self.diagonal)))
         inverse[face], side[face] = 1.0 / self.diagonal[face], descent
         if concavities is not None:
-            lost[face] = concavities
-        times = self.times if concavities is None else lambda d: self.times(d) - lost * d
+            lowering[face] = concavities
+        times = self.times if concavities is None else lambda d: self.times(d) - lowering * d
         for step in islice(conjugate_gradients(times, side, inverse, _JITTER), self.most_cg_steps):
             solution += step.move
             if step.remainder <= accuracy:

@@ -7,13 +7,17 @@ import contextlib
 import functools
 import itertools
 import operator
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from ncfista_cli.arrays import Array, Matrix, is_sparse, is_spread
+
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -49,15 +53,25 @@ def cuts(entries: int, smallest: int | None = None) -> list[int]:
     return [entries * piece // pieces for piece in range(pieces + 1)]
 
 
-def in_parallel(work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
-    threads = min(_THREADS.get(), len(pieces))
-    if threads <= 1:
-        return [work(piece) for piece in pieces]
+@functools.cache
+def _pool(threads: int, process: int) -> "ThreadPoolExecutor":
+    """One for each process, since a fork keeps no threads."""
     from concurrent.futures import ThreadPoolExecutor
 
-    # A new thread has numpy's default of warning about every overflow.
-    with ThreadPoolExecutor(threads, initializer=functools.partial(np.seterr, **np.geterr())) as pool:
-        return list(pool.map(work, pieces))
+    return ThreadPoolExecutor(threads)
+
+
+def in_parallel(work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
+    if (threads := _THREADS.get()) <= 1 or len(pieces) <= 1:
+        return [work(piece) for piece in pieces]
+    # Another thread has numpy's default of warning about every overflow.
+    settings = np.geterr()
+
+    def quiet_work(piece: T) -> R:
+        with np.errstate(**settings):
+            return work(piece)
+
+    return list(_pool(threads, os.getpid()).map(quiet_work, pieces))
 
 
 def summed_over_rows(work: Callable[[slice], R], matrix: Array) -> R:

@@ -157,7 +157,7 @@ class ArrayProblem(PosedProblem[Dense]):
         nearer = (Dense(share * z.z) for share in (1.0, 0.1, 1e-2, 1e-4, 1e-7, 1e-12, 1e-20))
         if not all(self.value(point) + self.penalty(point) >= lowest for point in nearer):
             return None
-        # The prox step is the proof of a subgradient that an h without a closed-form residual needs.
+        # Zero is stationary if a prox step stays there. The step also serves the check, if h has no residual.
         origin = self.prox(Dense(0.0 - self.gradient(zero).z), 1.0)
         return None if origin.z.any() else origin
 

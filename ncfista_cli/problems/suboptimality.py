@@ -1,4 +1,4 @@
-"""How much is left to gain at a point whose residual is small. If it is ill-conditioned, that can be much.
+"""How much is left to gain at a point whose residual is small. On an ill-conditioned problem it can be much.
 
 A duality gap bounds it, and costs little. Where there is none, or it is too wide to tell, an accurate Newton
 step on the entries that are free to move shows it.

@@ -13,6 +13,9 @@ from ncfista_cli.prox.parameters import PerEntry, nonnegative
 from ncfista_cli.prox.runs import runs_of_ties
 from ncfista_cli.prox.simplex import project_simplex
 
+# Up to this length, the loops of a usual solve take less time than importing scipy.optimize.
+_LONGEST_BY_HAND = 5000
+
 
 class L2Norm(Coupled):
     """weight · ‖z‖₂, not squared."""
@@ -60,9 +63,28 @@ class LinfNorm(Coupled):
 
 
 def _decreasing_fit(values: Array) -> Array:
-    from scipy.optimize import isotonic_regression
+    """The nearest sequence that never rises, by pooling adjacent violators."""
+    if len(values) > _LONGEST_BY_HAND:
+        from scipy.optimize import isotonic_regression
 
-    fit: Array = isotonic_regression(values, increasing=False).x
+        fit: Array = isotonic_regression(values, increasing=False).x
+        return fit
+    sums: list[float] = []
+    counts: list[int] = []
+    for total in values.tolist():
+        count = 1
+        while sums and sums[-1] * count < total * counts[-1]:
+            total, count = total + sums.pop(), count + counts.pop()
+        sums.append(total)
+        counts.append(count)
+    return np.repeat(np.divide(sums, counts), counts)
+
+
+def _positive_decreasing_fit(values: Array) -> Array:
+    """The same among sequences that are nowhere negative. It is zero beyond the largest partial sum."""
+    fit, end = np.zeros(len(values)), int(np.append(0.0, values).cumsum().argmax())
+    if end:
+        fit[:end] = np.maximum(_decreasing_fit(values[:end]), 0.0)
     return fit
 
 
@@ -81,20 +103,23 @@ class SortedL1(Coupled):
     def _prox(self, w: Array, step: float) -> Array:
         magnitudes = np.abs(w)
         order = np.argsort(-magnitudes)
-        magnitudes[order] = np.maximum(_decreasing_fit(magnitudes[order] - step * self._weight.flat), 0.0)
+        magnitudes[order] = _positive_decreasing_fit(magnitudes[order] - step * self._weight.flat)
         return np.copysign(magnitudes, w) + 0.0
 
     def _least_norm(self, z: Array, gradient: Array) -> Array:
         # Entries of equal magnitude may share their weights in any order, and zeros with any sign.
+        weights, used = np.broadcast_to(self._weight.flat, z.shape), np.count_nonzero(z)
         signs = np.where(z == 0, np.sign(gradient), -np.sign(z))
         descent = signs * gradient
-        order = np.lexsort((-descent, -np.abs(z)))
-        magnitudes = np.abs(z[order])
-        least = descent[order] - self._weight.flat
-        for run in runs_of_ties(magnitudes):
+        # Any weight cancels the slope of the other zeros, which are mostly nearly all of the entries.
+        order = np.flatnonzero((z != 0) | (descent > weights[-1]))
+        order = order[np.lexsort((-descent[order], -np.abs(z[order])))]
+        least = descent[order] - weights[: len(order)]
+        for run in runs_of_ties(np.abs(z[order[:used]])):
             least[run] = _decreasing_fit(least[run])
-        descent[order] = np.where(magnitudes == 0, np.maximum(least, 0.0), least)
-        signed: Array = signs * descent
+        least[used:] = _positive_decreasing_fit(least[used:])
+        signed = np.zeros(z.size)
+        signed[order] = signs[order] * least
         return signed
 
     def check_shape(self, shape: tuple[int, ...]) -> None:

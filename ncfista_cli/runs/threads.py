@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ncfista_cli.runs.load import LOAD
+from ncfista_cli.runs.cpu_load import LOAD
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 # Of Slurm (two), SGE, PBS Pro, Torque and LSF.

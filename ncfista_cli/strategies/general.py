@@ -57,7 +57,7 @@ class QuasiNewton(Method[State]):
         step_size = first_step(self.oracle, z0) if M0 is None else 1.0 / M0
         state = State(self.faces.locate(z0, step_size), Secants.none(z0.z.size), step_size)
         if not self.faces.is_exact:
-            # Whole prox steps find the face of such an h far sooner. In denoising, two solve the problem.
+            # Whole prox steps find the face of such an h far sooner.
             self._call_safeguard(state)
         return state
 

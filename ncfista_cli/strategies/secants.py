@@ -10,11 +10,13 @@ from ncfista_cli.core.storable import storable
 
 # A pair that keeps less of its curvature on the free entries was made on another face.
 _LEAST_SHARE = 0.1
+_MOST_PAIRS = 30
+_UPPER = np.tri(_MOST_PAIRS).T
 
 
 def memory_for(size: int) -> int:
     """More pairs save gradients, but on many entries their own products outweigh a cheap f."""
-    return min(30, max(6, 200_000 // size))
+    return min(_MOST_PAIRS, max(6, 200_000 // size))
 
 
 @storable("secants")
@@ -35,9 +37,8 @@ class Secants:
         if not 1e-14 * float(np.abs(step) @ np.abs(change)) < curvature < math.inf:
             return self
         first, root = max(0, len(self.steps) + 1 - memory_for(len(step))), math.sqrt(curvature)
-        return Secants(
-            np.vstack([self.steps[first:], step / root]), np.vstack([self.changes[first:], change / root])
-        )
+        steps = np.concatenate([self.steps[first:], step[None] / root])
+        return Secants(steps, np.concatenate([self.changes[first:], change[None] / root]))
 
     def step_size(self) -> float:
         """The inverse of the curvature that the latest pair saw."""
@@ -71,14 +72,15 @@ class Secants:
         else:
             diagonal = np.full(S.shape[1], (S[-1] @ Y[-1]) / (Y[-1] @ Y[-1]))
         # The two loops of the usual recursion, each as one triangular system.
-        products, r = np.triu(S @ Y.T), residual[places]
+        products, r = (S @ Y.T) * _UPPER[: len(S), : len(S)], residual[places]
         try:
-            weights = np.linalg.solve(products, S @ r)
-            scaled = diagonal * (r - weights @ Y)
-            scaled += np.linalg.solve(products.T, products.diagonal() * weights - Y @ scaled) @ S
+            inverse = np.linalg.inv(products)
         except np.linalg.LinAlgError:
             return None
-        solution = np.zeros_like(residual)
+        weights = inverse @ (S @ r)
+        scaled = diagonal * (r - weights @ Y)
+        scaled += (products.diagonal() * weights - Y @ scaled) @ inverse @ S
+        solution = np.zeros(len(residual))
         solution[places] = scaled
         return solution
 
@@ -86,9 +88,9 @@ class Secants:
 def _diagonal(S: Array, Y: Array) -> Array:
     """The diagonal D for which √D⁻¹s and √Dy are nearest. It follows any change of the entries' units."""
     above, below = np.einsum("ij,ij->j", S, S), np.einsum("ij,ij->j", Y, Y)
-    is_known = (above > 0.0) & (below > 0.0)
-    diagonal: Array = np.sqrt(np.divide(above, below, out=np.ones_like(above), where=is_known))
-    if is_known.any() and not is_known.all():
+    diagonal: Array = np.sqrt(above / below)
+    if not 0.0 < diagonal.min() <= diagonal.max() < math.inf:
         # An entry that has not moved may be one whose steps were lost in its rounding.
-        diagonal[~is_known] = np.exp(np.log(diagonal[is_known]).mean())
+        is_known = (above > 0.0) & (below > 0.0)
+        diagonal[~is_known] = np.exp(np.log(diagonal[is_known]).mean()) if is_known.any() else 1.0
     return diagonal

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ncfista_cli.runs import load, threads
+from ncfista_cli.runs import cpu_load, threads
 from tests.support import cli, read_log, sample
 
 
@@ -36,11 +36,13 @@ def test_the_load_leaves_out_our_own_time_and_other_cores(monkeypatch):
     stat = "cpu 9 9 9 9\ncpu0 {0} 0 0 7\ncpu1 0 {0} 0 7\ncpu2 0 0 {0} 7\ncpu3 {0} 0 0 7\nintr 5"
     now = [0.0]
     monkeypatch.setattr(
-        load.Path, "read_text", lambda _: stat.format(round(now[0] * os.sysconf("SC_CLK_TCK")))
+        cpu_load.Path, "read_text", lambda _: stat.format(round(now[0] * os.sysconf("SC_CLK_TCK")))
     )
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
-    monkeypatch.setattr(load, "time", SimpleNamespace(monotonic=lambda: now[0], process_time=lambda: now[0]))
-    watcher = load.Load()
+    monkeypatch.setattr(
+        cpu_load, "time", SimpleNamespace(monotonic=lambda: now[0], process_time=lambda: now[0])
+    )
+    watcher = cpu_load.Load()
     now[0] = 2.0
     assert watcher.busy_cores() == 2
 

@@ -102,7 +102,7 @@ class FactoredCompletion(Specialised[State]):
     def _misfit(self, left: Array, right: Array, in_single: bool = False) -> Misfit:
         data, entries, rank = self.problem.data, len(self.problem.targets), left.shape[1]
         pays = entries * (rank + 6) >= _KERNEL_WORK or (self.is_one_of_many and entries >= _KERNEL_ENTRIES)
-        return data.compiled_misfit(left, right, in_single) if pays and rank else data.misfit(left, right)
+        return data.fused_misfit(left, right, in_single) if pays and rank else data.misfit(left, right)
 
     def _enough(self, state: State) -> float:
         """The residual at which the present stage ends."""

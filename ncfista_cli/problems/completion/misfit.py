@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices, norm
+from ncfista_cli.arrays import Array, Indices, Mask, norm
 from ncfista_cli.linalg.compiled import compiled
 from ncfista_cli.linalg.parallel import cuts, in_parallel, times
 from ncfista_cli.linalg.pattern import Pattern
@@ -72,6 +72,7 @@ class Targets:
 
     def __init__(self, pattern: Pattern, values: Array) -> None:
         self.pattern, self.values, self.length = pattern, values, norm(values)
+        self._tables: dict[Any, tuple[Array, Mask]] = {}
 
     @cached_property
     def _root(self) -> float:
@@ -88,9 +89,27 @@ class Targets:
         matrix = self.pattern.matrix(errors)
         return Misfit(errors, times(matrix, right), times(matrix.T, left))
 
-    def compiled_misfit(self, left: Array, right: Array, in_single: bool) -> Misfit:
-        """The same in one pass over the entries, several times faster once the kernel is loaded."""
+    def _dense_misfit(self, left: Array, right: Array, values: Array, root: float) -> Misfit:
+        """For a table that is mostly observed, whole matrix products beat any loop over its entries."""
+        if values.dtype not in self._tables:
+            self._tables[values.dtype] = self.pattern.matrix(values), self.pattern.ones != 0.0
+        table, is_observed = self._tables[values.dtype]
+        left, right = left.astype(values.dtype), right.astype(values.dtype)
+        errors = left @ right.T
+        errors -= table
+        errors *= is_observed
+        parts = (
+            (self.pattern.take(errors), root**2),
+            (errors @ right, root**3),
+            ((left.T @ errors).T, root**3),
+        )
+        return Misfit(*(np.multiply(part, unit, dtype=np.float64) for part, unit in parts))
+
+    def fused_misfit(self, left: Array, right: Array, in_single: bool) -> Misfit:
+        """The same in fewer passes over the entries. It is several times faster, once it is set up."""
         values, root = (self._single, self._root) if in_single else (self.values, 1.0)
+        if 2 * len(values) >= self.pattern.entry_count:
+            return self._dense_misfit(left / root, right / root, values, root)
         rank, starts = left.shape[1], self.pattern.row_starts
         padded = np.zeros((len(left) + len(right), -(-rank // _LANES) * _LANES), dtype=values.dtype)
         padded[: len(left), :rank], padded[len(left) :, :rank] = left / root, right / root
@@ -130,8 +149,8 @@ class SpreadTargets(Targets):
     def misfit(self, left: Array, right: Array) -> Misfit:
         return self._by(Targets.misfit, left, right)
 
-    def compiled_misfit(self, left: Array, right: Array, in_single: bool) -> Misfit:
-        return self._by(Targets.compiled_misfit, left, right, in_single)
+    def fused_misfit(self, left: Array, right: Array, in_single: bool) -> Misfit:
+        return self._by(Targets.fused_misfit, left, right, in_single)
 
 
 def targets_on(pattern: Pattern, values: Array) -> Targets:

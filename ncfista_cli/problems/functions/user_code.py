@@ -57,6 +57,8 @@ def real_array(value: Any, what: str) -> Array:
 
 
 def one_number(value: Any, what: str) -> float:
+    if isinstance(value, float):
+        return float(value)
     array = real_array(value, f"the result of {what}")
     if array.size != 1:
         raise InputError(f"{what} must return one number, but returned an array of {describe(array.shape)}")
@@ -64,12 +66,22 @@ def one_number(value: Any, what: str) -> float:
 
 
 def shaped_like(z: Array, value: Any, what: str) -> Array:
+    if type(value) is np.ndarray and value.dtype == z.dtype and value.shape == z.shape:
+        return value.copy()
     array = real_array(value, f"the result of {what}")
     if np.atleast_1d(array).shape != z.shape:
         raise InputError(
             f"{what} returned shape {describe(array.shape)}, but the variable has shape {describe(z.shape)}"
         )
     return array.reshape(z.shape)
+
+
+def _tolerant(function: Callable[[Array], Any], x: Array, overflow: Any) -> Any:
+    try:
+        return function(x)
+    except OverflowError:
+        # Where numpy gives infinity the math module raises, and a long trial step is no fault.
+        return overflow
 
 
 class UsersFunction:
@@ -79,30 +91,24 @@ class UsersFunction:
         self, f: Callable[[Array], Any], grad: Callable[[Array], Any] | Literal[True], shape: tuple[int, ...]
     ) -> None:
         self._f, self._grad, self._shape = f, grad, shape
-        self._point: Array | None = None
+        self._point: bytes | None = None
         self._value: float | None = None
         self._gradient: Array | None = None
+        self._nan = np.broadcast_to(math.nan, shape)
 
     def _call(self, name: str, function: Callable[[Array], Any], z: Array, overflow: Any) -> Any:
-        def tolerant(x: Array) -> Any:
-            try:
-                return function(x)
-            except OverflowError:
-                # Where numpy gives infinity the math module raises, and a long trial step is no fault.
-                return overflow
-
-        return call(name, tolerant, z.reshape(self._shape).copy())
+        return call(name, _tolerant, function, z.reshape(self._shape).copy(), overflow)
 
     def _visit(self, z: Array) -> None:
-        if self._point is not None and np.array_equal(z, self._point):
+        if (point := z.tobytes()) == self._point:
             return
         self._point, self._value, self._gradient = None, None, None
         if self._grad is True:
-            pair = self._call("f", self._f, z, (math.inf, np.broadcast_to(math.nan, z.shape)))
+            pair = self._call("f", self._f, z, (math.inf, self._nan))
             if not (isinstance(pair, tuple | list) and len(pair) == 2):
                 raise InputError("with grad=True, f must return a pair: the value and the gradient")
             self._value, self._gradient = one_number(pair[0], "f"), shaped_like(z, pair[1], "f's gradient")
-        self._point = z.copy()
+        self._point = point
 
     def value(self, z: Array) -> float:
         self._visit(z)
@@ -114,8 +120,7 @@ class UsersFunction:
         self._visit(z)
         if self._gradient is None:
             assert self._grad is not True
-            nan = np.broadcast_to(math.nan, z.shape)
-            self._gradient = shaped_like(z, self._call("grad", self._grad, z, nan), "grad")
+            self._gradient = shaped_like(z, self._call("grad", self._grad, z, self._nan), "grad")
         return self._gradient
 
 

@@ -85,7 +85,7 @@ class Quadratic(QuadraticProblem, NewtonProblem):
 
     def newton_solver(self, z: Array, face: Indices, rows: Matrix) -> Callable[[Array], Array]:
         part = self.hessian if len(face) == len(z) else self.hessian[np.ix_(face, face)]
-        solve = accurate_solver(Stored(part, 0.0), np.arange(len(face)), rows[:, face])
+        solve = accurate_solver(Stored(part, 0.0), rows[:, face])
 
         def newton_step(gradient: Array) -> Array:
             step = np.zeros_like(z)

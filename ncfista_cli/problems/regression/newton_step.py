@@ -36,7 +36,7 @@ def newton_solver(
     # Centring a column of large mean cancels some of its digits.
     cancellation = math.sqrt(1.0 + (weights.sum() * intercepts.means**2 / hessian.diagonal).max())
     root = SquareRoot(root_times, _DEPENDENT * cancellation)
-    solve = accurate_solver(hessian, np.arange(len(entries)), rows[:, entries], root)
+    solve = accurate_solver(hessian, rows[:, entries], root)
 
     def newton_step(gradient: Array) -> Array:
         intercept_slope = design.intercept_slope(gradient)

@@ -242,9 +242,8 @@ class Regression(NewtonProblem):
         gram = self.whole_gram()
         if gram is None and design.prefers_all_columns(entries):
             gram = gram_of(design.X, weights, design.has_intercept, ridge)
-        if gram is not None:
-            return newton_solver(design, gram.restricted(entries), entries, weights, ridge, rows)
-        hessian = design.hessian(entries, weights, ridge, Use.for_many_solves(len(entries)))
+        use = Use.for_many_solves(len(entries))
+        hessian = design.hessian(entries, weights, ridge, use) if gram is None else gram.restricted(entries)
         return newton_solver(design, hessian, entries, weights, ridge, rows)
 
     def objective_noise(self, z: Array) -> float:

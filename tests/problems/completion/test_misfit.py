@@ -18,6 +18,6 @@ def test_the_kernel_agrees_with_dense_products(monkeypatch, unit, in_single, acc
     data = unit * rng.standard_normal(is_seen.shape)
     targets = misfit.Targets(Pattern(*is_seen.nonzero(), is_seen.shape), data[is_seen])
     errors = (left @ right.T - data) * is_seen
-    found = targets.compiled_misfit(left, right, in_single)
+    found = targets.fused_misfit(left, right, in_single)
     for ours, expected in zip(found, (errors[is_seen], errors @ right, errors.T @ left), strict=True):
         assert np.linalg.norm(ours - expected) <= accuracy * np.linalg.norm(expected)

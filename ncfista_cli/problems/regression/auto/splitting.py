@@ -128,7 +128,9 @@ class Splitting(ProximalNewton):
         gradient = self.gradient(z)[:count]
         violations = np.abs(gradient + self._subgradient(z)[:count])
         # Spare places go to the steepest entries, which are the next to become violators.
-        return np.sort(np.lexsort((np.abs(gradient), violations, is_used))[-size:])
+        ranks = np.where(violations > 0.0, violations, np.abs(gradient) - np.abs(gradient).max())
+        ranks[is_used] = math.inf
+        return np.sort(np.argpartition(ranks, -size)[-size:])
 
     def minimise_model(self, z: Dense, weights: Array) -> Dense:
         design, count, entries = self.design, self.design.coefficients, self._working_set(z)

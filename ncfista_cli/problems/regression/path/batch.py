@@ -13,6 +13,7 @@ from ncfista_cli.problems.regression.design import ColumnDesign, Design
 from ncfista_cli.problems.regression.hessian import FitHessian, Gram, Use
 from ncfista_cli.problems.regression.path.moments import Moments
 from ncfista_cli.problems.regression.problem import Regression
+from ncfista_cli.problems.regression.samples import weighted_squares
 
 # A variance below this share of a column's mean square is rounding error.
 _CONSTANT = 1e-12
@@ -73,7 +74,7 @@ class Batch:
 
     def _means_and_squares(self) -> tuple[Array, Array]:
         X = self.problem.design.X
-        return self.shares @ X, self.shares @ X**2
+        return self.shares @ X, np.array([weighted_squares(X, own) for own in self.shares])
 
     @cached_property
     def factors(self) -> Array | None:
@@ -134,7 +135,7 @@ class MomentBatch(Batch):
 
     @cached_property
     def _moments(self) -> tuple[list[Moments], list[Moments]]:
-        """Of the samples that each fit fits, and of those that it leaves out."""
+        """For each fit: those of its training samples, and those of its held-out ones."""
         X, y = self.problem.design.X, self.problem.y
         parts = [Moments.of(X, y, self.weights * (self.folds == fit)) for fit in range(self.count)]
         fitted = [[part for k, part in enumerate(parts) if k != fit or not fit] for fit in range(len(parts))]
