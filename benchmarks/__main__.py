@@ -33,6 +33,8 @@ CASES = (
     "cutest",
     "search",
     "convex_qp",
+    "constraints",
+    "netlib",
     "scale",
     "loading",
     "tables",

@@ -1,4 +1,4 @@
-"""The two public data sets, which the user downloads, and a small random stand-in for the ratings."""
+"""The public data sets, which the user downloads, and a small random stand-in for the ratings."""
 
 import shutil
 import subprocess
@@ -34,6 +34,12 @@ def faces(data: Path) -> Path:
 
 def qp_suites(data: Path) -> Path:
     return _required(data / "qp_suites.h5", "the public QP suites, as docs/performance.md describes them")
+
+
+def netlib(data: Path) -> Path:
+    return _required(
+        data / "netlib", "Netlib's programs as .mps.gz files, with the infeasible ones in a subfolder"
+    )
 
 
 def small_ratings() -> np.ndarray:

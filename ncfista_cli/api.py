@@ -20,7 +20,7 @@ from ncfista_cli.core.status import Halt, Status
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.errors import InputError
 from ncfista_cli.methods import named_method
-from ncfista_cli.problems.constrained.spec import constrained, constrained_method, scipy_blocks
+from ncfista_cli.problems.constrained.spec import constrained, constrained_method
 from ncfista_cli.problems.fitted import Fitted
 from ncfista_cli.problems.functions.problem import SmoothProblem
 from ncfista_cli.prox.base import Regularizer
@@ -60,18 +60,18 @@ def minimize(
 ) -> Result:
     """Find a stationary point of f + h from x0, which may have any shape.
 
-    With `grad=True`, f returns the value and the gradient together. `constraints` is a
-    scipy.optimize.LinearConstraint on the flattened variable, or a list of them.
+    With `grad=True`, f returns the value and the gradient together. `constraints` takes scipy's forms:
+    a LinearConstraint on the flattened variable, a NonlinearConstraint, a dict, or a list of these.
     `settings` are the other `solver` keys of a problem file, such as `max_iter` or `M0`. The run
     ends as "interrupted" if `callback` returns True or raises StopIteration. Bad input, and an
     exception from `f` or `grad`, raise InputError.
     """
     began = time.perf_counter()
     solver = validate(SolverSpec, {"method": method, "tol": tol, **settings}, lambda keys: "minimize")
-    problem = SmoothProblem(f, grad, x0, h)
+    problem = SmoothProblem(f, grad, x0, h, constraints=constraints)
+    posed = constrained(problem, [])
     start = problem.start(False, np.random.default_rng(solver.seed))
     factory = leaving_saddles(general_method) if solver.method == AUTO else named_method(solver.method)
-    posed = problem if constraints is None else constrained(problem, scipy_blocks(constraints))
     if posed is not problem:
         factory = constrained_method(solver.method)
     driver = Driver(posed, solver.settings(), factory, start, began)

@@ -29,21 +29,30 @@ def _what_was_read(inputs: "Inputs") -> Iterator[tuple[str, str]]:
 def check(
     problem: options.ProblemPath, assignments: options.Assignments = None, plugins: options.Plugins = None
 ) -> None:
-    """Show what a problem reads and its size, and test its gradient. Nothing is solved."""
+    """Show what a problem reads and its size, and test its derivatives. Nothing is solved."""
     import numpy as np
 
     from ncfista_cli.data.memory import available_bytes, format_bytes
     from ncfista_cli.display.text import aligned, number, show, warn
-    from ncfista_cli.runs.gradient_test import GRADIENT_TOLERANCE, gradient_error
+    from ncfista_cli.runs.gradient_test import GRADIENT_TOLERANCE, derivative_errors
     from ncfista_cli.runs.stages import make_driver
     from ncfista_cli.runs.tuning import tuner_of
 
     instance = options.load(problem, plugins, options.overrides_of(assignments))
     warn(instance.inputs.warnings)
     driver, tuner = make_driver(instance), tuner_of(instance)
-    error = gradient_error(instance.problem, instance.start(), np.random.default_rng(instance.settings.seed))
-    is_right = error <= GRADIENT_TOLERANCE
-    verdict = "agrees with" if is_right else "is WRONG: it disagrees with"
+    warn(instance.problem.cautions)
+    errors = derivative_errors(
+        instance.problem, instance.start(), np.random.default_rng(instance.settings.seed)
+    )
+    verdict = {True: "agrees with", False: "is WRONG: it disagrees with"}
+    verdicts = [
+        (
+            derivative,
+            f"{verdict[error <= GRADIENT_TOLERANCE]} differences of {function} (relative error {error:.1e})",
+        )
+        for derivative, function, error in errors
+    ]
     workspace = format_bytes(instance.problem.workspace_bytes())
     show(
         *aligned(
@@ -59,8 +68,8 @@ def check(
                     "memory",
                     f"about {workspace} besides the data, of {format_bytes(available_bytes())} available",
                 ),
-                ("gradient", f"{verdict} differences of f (relative error {error:.1e})"),
+                *verdicts,
             ]
         )
     )
-    raise typer.Exit(0 if is_right else 1)
+    raise typer.Exit(0 if all(error <= GRADIENT_TOLERANCE for *_, error in errors) else 1)

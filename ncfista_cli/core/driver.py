@@ -13,7 +13,7 @@ from ncfista_cli.core.clock import Clock
 from ncfista_cli.core.history import History
 from ncfista_cli.core.method import Aim, MethodFactory, Step, Task
 from ncfista_cli.core.oracle import Oracle
-from ncfista_cli.core.problem import GUARDED_V, Problem
+from ncfista_cli.core.problem import FEASIBILITY_TOLERANCE, GUARDED_V, Problem
 from ncfista_cli.core.progress import Observer, Progress
 from ncfista_cli.core.result import Result
 from ncfista_cli.core.settings import AUTO, Settings
@@ -85,9 +85,13 @@ class Driver:
                     on_halt(self.progress)
                 best, has_stalled = self.progress.best, halt.status is Status.STALLED
                 checked = halt.checked or self._checker.check(best.point(), thorough=has_stalled)
-                is_far = checked.finding.certificate.relative_residual > self.rule.poor
+                found = checked.finding.certificate
+                is_far, is_infeasible = (
+                    found.relative_residual > self.rule.poor,
+                    found.violation > FEASIBILITY_TOLERANCE,
+                )
                 named_step = None if self.settings.method == AUTO else self._latest.step_size
-                message = explanation(halt, self.progress.k, is_far, named_step)
+                message = explanation(halt, self.progress.k, is_far, is_infeasible, named_step)
                 return self._result(
                     halt.status, message, checked._replace(solution=checked.solution | halt.proof)
                 )
@@ -180,7 +184,7 @@ class Driver:
         progress, (_, solution, finding) = self.progress, checked
         certificate, feasible_objective = finding.certificate, self._aim.feasible_objective
         progress.seconds = self._clock.seconds
-        warnings = finding.warnings(self.rule)
+        warnings = [*self.problem.cautions, *finding.warnings(self.rule)]
         if certificate.kind == GUARDED_V:
             warnings.append("h has no closed-form residual, so the residual is ‖v‖ plus its rounding bound")
         return Result(

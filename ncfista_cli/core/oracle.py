@@ -22,9 +22,8 @@ class Counts:
 
 
 class Oracle:
-    def __init__(self, problem: Problem[Any]) -> None:
-        self.problem = problem
-        self.counts = Counts()
+    def __init__(self, problem: Problem[Any], counts: Counts | None = None) -> None:
+        self.problem, self.counts = problem, counts or Counts()
 
     def f(self, z: Vector) -> float:
         if z.f is None:
@@ -47,8 +46,10 @@ class Oracle:
         return self.f(z) + self.h(z)
 
     def is_defined_at(self, z: Vector) -> bool:
-        """Whether f is finite at z. Only a user's f can fail to be, as a logarithm does."""
-        return self.problem.defined_everywhere or math.isfinite(self.f(z))
+        """Whether f and its slope are finite at z. A user's may not be, as the entropy's slope at 0."""
+        if self.problem.defined_everywhere:
+            return True
+        return math.isfinite(self.f(z)) and math.isfinite(self.grad(z).norm())
 
     def settled(self, z: Vector) -> Vector:
         """z.settled(), which still knows what was computed at z."""

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
@@ -73,6 +74,8 @@ class Problem(ABC, Generic[V]):
     may_be_unbounded = False
     # False where a point fits in memory only while it is a sum of a few prox outputs.
     holds_long_sums = True
+    # Warnings that hold for every result.
+    cautions: Sequence[str] = ()
 
     @abstractmethod
     def value(self, z: V) -> float:

@@ -104,9 +104,14 @@ class Watchdog:
             raise NoProgress
 
 
-def explanation(halt: Halt, k: int, is_far: bool, named_step: float | None) -> str:
+def explanation(halt: Halt, k: int, is_far: bool, is_infeasible: bool, named_step: float | None) -> str:
     """Why the run ended. `is_far` if its relative residual is poor; `named_step` is a named method's λ."""
     is_stuck = isinstance(halt, NoProgress)
+    if is_stuck and is_infeasible:
+        return (
+            "the constraints could not be met from this start, though nothing proves that they cannot be; "
+            "start elsewhere, best at a point that meets them, or rescale the variables"
+        )
     if (
         is_far
         and named_step is not None

@@ -98,7 +98,9 @@ class Adaptive(Method[State]):
             step_fits = lam * C <= 0.9 * (1.0 + 1e-6)
             m_fits = 2.0 * m * (lam_k - lam / a) >= m_lower * lam  # (34)
             if step_fits and m_fits:
-                return Accepted(y, lam, m, t)
+                if self.oracle.is_defined_at(y):
+                    return Accepted(y, lam, m, t)
+                step_fits, C = False, math.nan
             if not step_fits:
                 lam = min(lam / self.theta, 0.9 / C) if math.isfinite(C) else lam / 10.0  # (39)
             if not m_fits:

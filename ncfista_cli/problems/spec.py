@@ -69,7 +69,7 @@ class ProblemSpec(Spec):
         """Read the arrays, check that they fit together, and make the problem."""
 
     def constraint_rows(self, inputs: "Inputs") -> list[Block]:
-        """The linear constraints to put around what `build` returns."""
+        """The constraints to put around what `build` returns."""
         return []
 
     def auto_method(self, task: Task) -> Method[Any]:
@@ -113,7 +113,8 @@ class ConstrainableSpec(ProblemSpec):
     """The keys of a type whose variable is one array, stored as /z."""
 
     constraints: Constraints = Field(
-        None, description="{A, lower, upper} for lower ≤ Az ≤ upper, {A, equals}, or a list of these"
+        None,
+        description="{A, lower, upper} for lower ≤ Az ≤ upper, {A, equals}, {Q, upper}, or a list of these",
     )
 
     def constraint_rows(self, inputs: "Inputs") -> list[Block]:

@@ -18,7 +18,7 @@ from ncfista_cli.core.vectors import Dense
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.base import ArrayProblem
 from ncfista_cli.prox.asymptotic import scaled_conjugate
-from ncfista_cli.prox.polyhedral import linear_part
+from ncfista_cli.prox.polyhedral import domain_of
 
 _LENGTHS = 4.0 ** -np.arange(8)
 
@@ -105,7 +105,7 @@ class NewtonProblem(ArrayProblem):
 
     def _newton_step(self, z: Array, gradient: Array, residual: Array, rows: Matrix) -> Array:
         """It keeps the active rows, the entries that h holds, and the boundary of a set such as a ball."""
-        normal, part = residual - gradient, linear_part(self.h, z.size)
+        normal, part = residual - gradient, domain_of(self.h, z.size)
         # Where h cancels a slope exactly, a kink or a bound holds the entry.
         face = np.flatnonzero((residual != 0.0) | (normal == 0.0))
         if (is_equality := part.lower == part.upper).any():

@@ -8,6 +8,7 @@ import numpy as np
 from ncfista_cli.arrays import EPS
 from ncfista_cli.core.vectors import Dense, Vector, mix
 from ncfista_cli.problems.base import PosedProblem
+from ncfista_cli.problems.constrained.problem import Constrained
 
 GRADIENT_TOLERANCE = 1e-5
 _DIRECTIONS = 3
@@ -74,3 +75,17 @@ def gradient_error(problem: PosedProblem[Any], start: Vector, rng: np.random.Gen
         if not problem.defined_everywhere and isinstance(z, Dense) and isinstance(d := direction(), Dense):
             worst = max(worst, _error_by_magnitude(problem, z, d))
         return worst
+
+
+def derivative_errors(
+    problem: PosedProblem[Any], start: Vector, rng: np.random.Generator
+) -> list[tuple[str, str, float]]:
+    """The gradient and each Jacobian that a user gave: what it is, what it belongs to, and its error."""
+    errors = [("gradient", "f", gradient_error(problem, start, rng))]
+    for function in problem.users_functions if isinstance(problem, Constrained) else ():
+        assert isinstance(start, Dense)
+        if function.has_jacobian:
+            errors.append(
+                ("Jacobian", function.key, gradient_error(function.combined(start.z), Dense(start.z), rng))
+            )
+    return errors

@@ -65,7 +65,8 @@ class Handover(Method[Stage]):
         return self.first.recognises(state.special) or self.second.recognises(state.general)
 
     def way_down(self, state: Stage, point: Vector, residual: float, iterations: int) -> Vector | None:
-        lower = state.general and self.second.way_down(state.general, point, residual, iterations)
+        active, own = (self.second, state.general) if state.special is None else (self.first, state.special)
+        lower = active.way_down(own, point, residual, iterations)
         return lower or super().way_down(state, point, residual, iterations)
 
     def rules_out_saddle(self, state: Stage) -> bool:

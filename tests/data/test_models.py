@@ -90,7 +90,9 @@ def test_a_maximum_keeps_its_sign(tmp_path):
         ("objective.qps", QPS.replace("ROWS", "OBJNAME TIED\nROWS"), 2, "no row of the type N"),
         ("lazy.qps", QPS.replace("COLUMNS", "LAZYCONS\n L Z\nCOLUMNS"), 2, "line 6: the section 'LAZYCONS'"),
         ("half.qps", QPS.replace("QUADOBJ", "QMATRIX"), 2, "line 21: Q is not symmetric"),
-        ("row.qps", QPS.replace("QUADOBJ", "QCMATRIX TIED"), 2, "'TIED' is quadratic"),
+        ("row.qps", QPS.replace("QUADOBJ", "QCMATRIX TIED"), 2, "both under QCMATRIX"),
+        ("name.qps", QPS.replace("QUADOBJ", "QCMATRIX TEID"), 2, "line 19: QCMATRIX names 'TEID'"),
+        ("cube.lp", SHOP.replace("x + y", "[ x^3 ]"), 2, "line 4: cannot read 'x^3'"),
         ("late.qps", QPS.replace("QUADOBJ", "ENDATA\nQUADOBJ"), 2, "follows ENDATA"),
         ("whole.qps", QPS.replace("    W ", " M 'MARKER' 'INTORG'\n    W ", 1), 2, "variables: 'W'"),
         ("constant.lp", SHOP.replace("<= 6", "+ 4 <= 10"), 2, "line 4"),
@@ -103,6 +105,28 @@ def test_a_fault_in_a_model_is_named(name, text, code, cause, tmp_path):
     (tmp_path / name).write_text(text)
     done = cli("solve", tmp_path / name, "-o", tmp_path / "run")
     assert (done.code, cause in done.out + done.err) == (code, True), done
+
+
+ELLIPSE = "NAME\nROWS\n N COST\n L AREA\nCOLUMNS\n x COST -1\n y COST -1\nRHS\n R AREA 3\n{}\nENDATA\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("cplex.mps", ELLIPSE.format("QCMATRIX AREA\n x x 1\n x y 0.5\n y x 0.5\n y y 1")),
+        ("mosek.mps", ELLIPSE.format("QSECTION AREA\n x x 2\n x y 1\n y y 2")),
+        ("plain.lp", "Min\n -x - y\nSubject To\n AREA: [ x^2 + x * y \\ a [comment]\n + y ^ 2 ] <= 3\nEnd"),
+        ("halved.lp", "Min\n -x - y\nst\n AREA: [ 2 x^2 + 2 y*y ] / 2 - [ - 1e0 x*y ] <= 3\nEnd"),
+        ("named.lp", "Min\n -x[1] - y\nst\n AREA: [ x[1]^2 + x[1]*y + y^2 + w^2 ] <= 3\nEnd"),
+    ],
+)
+def test_quadratic_rows(name, text, tmp_path):
+    """On x² + xy + y² ≤ 3, the largest x + y is at (1, 1), where both slopes are 3."""
+    (path := tmp_path / name).write_text(text)
+    assert cli("solve", path, "-o", tmp_path / "run").code == cli("verify", path, tmp_path / "run").code == 0
+    found = read_arrays(tmp_path / "run")
+    assert found["z"][:2] == pytest.approx([1, 1]) and len(found["z"]) == 2 + ("w" in text)
+    assert found["multipliers"] == pytest.approx([1 / 3])
 
 
 def read(path, text, encoding="utf-8"):

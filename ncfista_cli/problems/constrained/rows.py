@@ -3,24 +3,18 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ncfista_cli.arrays import Array, Indices, Mask, Matrix, column_squares, inverse_or_one
+from ncfista_cli.arrays import Array, Indices, Mask, Matrix, column_squares, inverse_or_one, norm
 
-# Files and other solvers write a missing limit as a number of this size or more.
-INFINITE = 1e20
 # A row is measured against its limit and this share of its terms, since large terms may cancel.
 _TERMS = 1e-2
 # The share of the typical entry of z that every entry gets: all the entries in a row may be rounding errors.
 _SHARED = 1e-4
 _MOST_NAMED = 12
-
-
-def without_huge(limits: Array) -> Array:
-    return np.where(np.abs(limits) >= INFINITE, np.copysign(np.inf, limits), limits)
 
 
 def typical(*parts: Array) -> float:
@@ -32,15 +26,38 @@ def typical(*parts: Array) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A acts on the flattened variable. A multiplier is positive at an upper limit."""
+    """A acts on the flattened variable. A multiplier is positive at an upper limit.
+
+    `NonlinearRows` offers the same `values`, `at`, `linear`, `is_linear` and `hessian`.
+    """
 
     A: Matrix
     lower: Array
     upper: Array
     names: NDArray[Any] | None = None
+    # What a linearisation adds to Az.
+    offset: Array | float = 0.0
 
     def __len__(self) -> int:
         return len(self.lower)
+
+    def values(self, z: Array) -> Array:
+        values: Array = self.A @ z + self.offset
+        return values
+
+    def at(self, z: Array) -> Self:
+        return self
+
+    @property
+    def linear(self) -> Self:
+        return self
+
+    @cached_property
+    def is_linear(self) -> Mask:
+        return np.ones(len(self), dtype=bool)
+
+    def hessian(self, y: Array) -> Matrix:
+        return 0.0
 
     @cached_property
     def transposed(self) -> Matrix:
@@ -79,6 +96,10 @@ class Rows:
         excess: Array = values - np.minimum(np.maximum(values, self.lower), self.upper)
         return excess
 
+    def distance(self, values: Array) -> float:
+        """How far these values are from the limits, in rows of length 1."""
+        return norm(self.excess(values) * self.scales)
+
     def floor(self, z: Array) -> Array:
         """The size that each entry has on account of the others, whose rounding errors reach it.
 
@@ -91,12 +112,26 @@ class Rows:
     @cached_property
     def _limit_size(self) -> float:
         scales = inverse_or_one(self.magnitudes @ self.units)
-        return typical(self.lower * scales, self.upper * scales)
+        return typical((self.lower - self.offset) * scales, (self.upper - self.offset) * scales)
+
+    def rounding(self, z: Array) -> Array:
+        """More than any order of summing can change each value by."""
+        rounding: Array = 2e-13 * (self.magnitudes @ np.abs(z))
+        return rounding
+
+    def inner_limits(self, z: Array, is_tightened: Mask | bool) -> tuple[Array, Array]:
+        """Narrower limits: a point near z that meets them meets the true ones in spite of rounding."""
+        margin = np.minimum(is_tightened * self.rounding(z), 0.5 * (self.upper - self.lower))
+        return self.lower + margin, self.upper - margin
 
     def misses(self, z: Array, y: Array) -> tuple[Array, Array]:
         """Each row's distance from its range, and from the limit that its multiplier claims; relative."""
-        values = self.A @ z
-        sizes = np.abs(values) + self.magnitudes @ (_TERMS * np.abs(z) + self.floor(z))
+        values = self.values(z)
+        sizes = (
+            np.abs(values)
+            + np.abs(self.offset) * _TERMS
+            + self.magnitudes @ (_TERMS * np.abs(z) + self.floor(z))
+        )
         outside = np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
         apart = np.abs(values - self.claimed(y)) * (y != 0.0)
         with np.errstate(all="ignore"):

@@ -59,17 +59,21 @@ def _steady_disagreement(near: Neighbourhood, value: float, direction: Array) ->
     return None
 
 
-def gradient_fault(near: Neighbourhood, value: float) -> str | None:
-    """What was found, if the disagreement is clear. A right gradient costs one more evaluation."""
+def gradient_fault(near: Neighbourhood, value: float, names: tuple[str, str]) -> str | None:
+    """What was found, if the disagreement is clear. A right gradient costs one more evaluation.
+
+    `names` are what the message calls the derivative and the function.
+    """
     scattered = near.scatter() * (np.abs(near.z) + 1e-3 * norm(near.z) if norm(near.z) else 1.0)
     if not _slopes(near, value, scattered, _FIRST_STEP).disagree:
         return None
     for name, direction in (("against the gradient", -near.gradient), ("in a random direction", scattered)):
         if 0.0 < norm(direction) < math.inf and (slopes := _steady_disagreement(near, value, direction)):
             is_opposite = abs(slopes.found + slopes.stated) < 0.01 * abs(slopes.stated)
-            cause = "has the wrong sign" if is_opposite else "is not that of f"
+            derivative, function = names
+            cause = "has the wrong sign" if is_opposite else f"is not that of {function}"
             return (
-                f"the gradient {cause}: {name}, differences of f give the slope {slopes.found:.4g}, "
-                f"but the gradient gives {slopes.stated:.4g}"
+                f"{derivative} {cause}: {name}, differences of {function} give the slope {slopes.found:.4g}, "
+                f"but {derivative} gives {slopes.stated:.4g}"
             )
     return None

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,15 +32,25 @@ _LOWEST, _FARTHEST = -1e300, 1e150
 _LEAST_FACTOR = 1.02
 
 
+class KeptRows(Protocol):
+    def hold_at(self, z: Array) -> bool: ...
+
+    def nearest(self, z: Array) -> Array: ...
+
+
 class SmoothProblem(ArrayProblem):
     """min f + h from f, its gradient and a start of any shape.
 
     With `grad=True`, f returns the value and the gradient together.
     `curvature` is a pair (M, m) with −m ≤ ∇²f ≤ M. Only the methods with a fixed step need it.
+    `constraints` are as for `minimize`.
     """
 
     defined_everywhere = False
     may_be_unbounded = True
+    constraints: Any = None
+    # The projection on the rows that must hold wherever f is evaluated, and their test.
+    kept_rows: KeptRows | None = None
 
     def __init__(
         self,
@@ -49,6 +59,7 @@ class SmoothProblem(ArrayProblem):
         x0: ArrayLike,
         h: Regularizer | None = None,
         curvature: tuple[float, float] | None = None,
+        constraints: Any = None,
     ) -> None:
         for name, function in (("f", f), ("grad", f if grad is True else grad)):
             if not callable(function):
@@ -61,16 +72,31 @@ class SmoothProblem(ArrayProblem):
         super().__init__(self.x0.shape, Zero() if h is None else guarded(h))
         self.h.check_shape(self.shape)
         self._function, self._curvature = UsersFunction(f, grad, self._users_shape), curvature
+        self.constraints = constraints
 
     def as_given(self, z: Array) -> Array:
         """A copy in the shape of x0, so that code that works in place cannot move the iterate."""
         return z.reshape(self._users_shape).copy()
 
     def value(self, z: Dense) -> float:
-        return self._function.value(z.z)
+        return self._function.value(z.z) if self._may_call(z.z) else math.nan
 
     def gradient(self, z: Dense) -> Dense:
-        return Dense(self._function.gradient(z.z))
+        return Dense(self._function.gradient(z.z) if self._may_call(z.z) else np.full(self.shape, math.nan))
+
+    def _may_call(self, z: Array) -> bool:
+        return self.kept_rows is None or self.kept_rows.hold_at(z.ravel())
+
+    def _within_kept_rows(self, z: Dense) -> Dense:
+        if self.kept_rows is None or self._may_call(z.z):
+            return z
+        return Dense(self.kept_rows.nearest(z.z.ravel()).reshape(self.shape))
+
+    def feasible(self, z: Array) -> Dense:
+        return self._within_kept_rows(super().feasible(z))
+
+    def nearest_feasible(self, z: Dense) -> Dense:
+        return self._within_kept_rows(super().nearest_feasible(z))
 
     def _around(self, z: Array, gradient: Array) -> Neighbourhood:
         # No method asked for these points, so a failure there says nothing against the user's code.
@@ -83,8 +109,8 @@ class SmoothProblem(ArrayProblem):
             z,
             gradient,
             lambda point: self.nearest_feasible(Dense(point)).z,
-            partial(or_nan, self._function.value, math.nan),
-            partial(or_nan, self._function.gradient, np.full(self.shape, math.nan)),
+            partial(or_nan, lambda point: self.value(Dense(point)), math.nan),
+            partial(or_nan, lambda point: self.gradient(Dense(point)).z, np.full(self.shape, math.nan)),
         )
 
     def sizes_of_terms(self, at: Evaluated, goal: Goal) -> Terms:
@@ -92,9 +118,9 @@ class SmoothProblem(ArrayProblem):
             self._around(at.z, at.gradient), at.objective, at.imbalance, goal, self.defaults.tol
         )
 
-    def gradient_fault(self, z: Dense) -> str | None:
+    def gradient_fault(self, z: Dense, names: tuple[str, str] = ("the gradient", "f")) -> str | None:
         gradient = z.gradient if isinstance(z.gradient, Dense) else self.gradient(z)
-        return gradient_fault(self._around(z.z, gradient.z), self.value(z) if z.f is None else z.f)
+        return gradient_fault(self._around(z.z, gradient.z), self.value(z) if z.f is None else z.f, names)
 
     def origin_beyond(self, z: Dense) -> Dense | None:
         with contextlib.suppress(InputError):

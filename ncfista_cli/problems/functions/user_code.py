@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, describe, norm
+from ncfista_cli.arrays import Array, Matrix, describe, norm
 from ncfista_cli.errors import InputError
 from ncfista_cli.prox.base import VANISHING_STEP, Regularizer
 from ncfista_cli.prox.product import Product
@@ -56,6 +56,15 @@ def real_array(value: Any, what: str) -> Array:
     return np.array(array, dtype=np.float64, order="C")
 
 
+def real_matrix(value: Any, what: str) -> Matrix:
+    """The same, but a sparse matrix stays sparse."""
+    if not hasattr(value, "tocsr"):
+        return real_array(value, what)
+    from scipy import sparse
+
+    return sparse.csr_array(value.reshape(-1, value.shape[-1]), dtype=np.float64, copy=True)
+
+
 def one_number(value: Any, what: str) -> float:
     if isinstance(value, float):
         return float(value)
@@ -76,7 +85,7 @@ def shaped_like(z: Array, value: Any, what: str) -> Array:
     return array.reshape(z.shape)
 
 
-def _tolerant(function: Callable[[Array], Any], x: Array, overflow: Any) -> Any:
+def tolerant(function: Callable[[Array], Any], x: Array, overflow: Any) -> Any:
     try:
         return function(x)
     except OverflowError:
@@ -97,7 +106,7 @@ class UsersFunction:
         self._nan = np.broadcast_to(math.nan, shape)
 
     def _call(self, name: str, function: Callable[[Array], Any], z: Array, overflow: Any) -> Any:
-        return call(name, _tolerant, function, z.reshape(self._shape).copy(), overflow)
+        return call(name, tolerant, function, z.reshape(self._shape).copy(), overflow)
 
     def _visit(self, z: Array) -> None:
         if (point := z.tobytes()) == self._point:

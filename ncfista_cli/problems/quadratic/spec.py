@@ -69,7 +69,8 @@ class QuadraticSpec(ConstrainableSpec):
         if self.model is None:
             return super().constraint_rows(inputs)
         model = inputs.model(self.model, "problem.model")
-        own = Block("problem.model", model.A, model.limits[0], model.limits[1], model.row_names)
+        (lower, upper), quadratic = model.limits, getattr(model, "row_Q_entries", None)
+        own = Block("problem.model", model.A, lower, upper, model.row_names, quadratic=quadratic)
         return [own, *super().constraint_rows(inputs)]
 
     def build(self, inputs: "Inputs") -> Quadratic:

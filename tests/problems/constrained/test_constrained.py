@@ -12,10 +12,10 @@ import h5py
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import LinearConstraint, linprog
+from scipy.optimize import Bounds, LinearConstraint, linprog
 
 from ncfista_cli import InputError, minimize, prox, solve_file
-from ncfista_cli.problems.constrained.auto import child, quadratic
+from ncfista_cli.problems.constrained.auto import child, convex_program
 from tests.runs.test_resume import assert_resumes
 from tests.support import ROOT, cli, read_arrays, read_log, sample, write_problem
 
@@ -192,6 +192,42 @@ def test_a_conflict_names_only_its_rows(tmp_path):
     assert cli("verify", path, tmp_path / "run").code == 1
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_conflict_is_irreducible(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    A, high = rng.standard_normal((25, 6)), rng.uniform(-2, 0.5, 25)
+    result = solve_file(program(tmp_path, np.zeros((6, 6)), np.ones(6), A, -INF, high, -1, 1))
+    rows = np.flatnonzero(result.solution["farkas"])
+    assert result.status == "infeasible" and (len(rows) == 1 or "irreducible" in result.message)
+    statuses = [
+        linprog(np.zeros(6), A[kept], high[kept], bounds=(-1, 1)).status
+        for kept in (rows, *(rows[rows != row] for row in rows))
+    ]
+    assert statuses == [2] + [0] * len(rows)
+
+
+def test_a_linear_program_goes_to_highs(tmp_path):
+    rng = np.random.default_rng(0)
+    A, c = rng.random((8, 15)), -rng.random(15)
+    result = solve_file(program(tmp_path, np.zeros((15, 15)), c, A, -INF, 1, 0))
+    z = cp.Variable(15, nonneg=True)
+    assert result.converged and result.iterations == 1 and "HiGHS" in result.inputs["strategy"]
+    assert result.objective == pytest.approx(cp.Problem(cp.Minimize(c @ z), [A @ z <= 1]).solve("CLARABEL"))
+
+
+def test_a_simplex_as_bounds_and_a_row_gets_the_same_search(tmp_path):
+    edges = np.triu(np.random.default_rng(0).random((60, 60)) < 0.5, 1)
+    keys = {"type": "quadratic", "Q": -2.0 * (edges + edges.T) - np.eye(60)}
+    as_set = solve_file(write_problem(tmp_path, keys | {"h": "simplex"}), search=20)
+    box, row = {"type": "box", "lower": 0, "upper": 1}, {"A": [4] * 60, "equals": 4}
+    path = write_problem(tmp_path, keys | {"h": box, "constraints": row}, solver={"search": 20})
+    assert assert_resumes(path, tmp_path, [1, 100]).code == cli("verify", path, tmp_path / "whole").code == 0
+    found = read_arrays(tmp_path / "whole")
+    assert found["z"] == pytest.approx(as_set.x)
+    # On the support, Qz + 4y = 0. So zᵀQz = −4y.
+    assert found["multipliers"] == pytest.approx([-as_set.objective / 2])
+
+
 @pytest.mark.parametrize(
     ("z", "y", "code"),
     [
@@ -215,7 +251,7 @@ def test_verify_recomputes_every_condition(z, y, code, tmp_path):
 
 def test_a_child_process_obeys_the_limits_and_gives_the_same_point(tmp_path, monkeypatch):
     direct = solve_file(sample("portfolio"))
-    monkeypatch.setattr(quadratic.Program, "is_quick", False)
+    monkeypatch.setattr(convex_program.ConvexProgram, "is_quick", False)
     monkeypatch.setattr(child, "_SHORTEST_WAIT", 1e-3)
     assert solve_file(sample("portfolio"), tmp_path, max_iter=1).status == "max_iter"
     resumed = solve_file(sample("portfolio"), tmp_path, resume=True)
@@ -224,7 +260,7 @@ def test_a_child_process_obeys_the_limits_and_gives_the_same_point(tmp_path, mon
 
 
 def test_a_signal_to_the_whole_job_is_no_failure_of_the_child(tmp_path, monkeypatch):
-    monkeypatch.setattr(quadratic.Program, "is_quick", False)
+    monkeypatch.setattr(convex_program.ConvexProgram, "is_quick", False)
     result = child.Child.result
 
     def signalled(self):
@@ -255,8 +291,7 @@ def test_a_child_does_not_outlive_a_killed_run(tmp_path):
         (LinearConstraint(np.ones(3), 0, 1), "each of the 2 entries"),
         (LinearConstraint([1, np.nan], 0, 1), "NaN"),
         (LinearConstraint([1, 1], np.nan, 1), "NaN"),
-        (LinearConstraint([1, 1], 0, 1, keep_feasible=True), "keep_feasible"),
-        ({"type": "eq", "fun": sum}, "LinearConstraint"),
+        (Bounds(0, 1), "bounds go in h"),
     ],
 )
 def test_bad_constraints_are_refused(constraints, cause):

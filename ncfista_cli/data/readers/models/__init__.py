@@ -25,7 +25,13 @@ def read_model(source: Source) -> Model:
     model = read_lp(source) if is_lp else read_mps(source)
     if not len(model.c):
         raise source.fault("has no variables; check that it is a QPS, MPS or LP file")
-    coefficients = model.Q_entries, model.A_entries, model.c, model.constant
+    coefficients = (
+        model.Q_entries,
+        model.A_entries,
+        model.c,
+        model.constant,
+        getattr(model, "row_Q_entries", 0.0),
+    )
     if not all(np.isfinite(part).all() for part in coefficients):
         raise source.fault("has a coefficient that is NaN or infinite")
     if crossed := model.variable_names[~(model.bounds[0] <= model.bounds[1])].tolist():

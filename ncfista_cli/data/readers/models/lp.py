@@ -12,6 +12,7 @@ import numpy as np
 from ncfista_cli.arrays import Array
 from ncfista_cli.data.diagnostics import listed
 from ncfista_cli.data.files.source import Source
+from ncfista_cli.data.readers.models.lp_brackets import with_brackets, without_brackets
 from ncfista_cli.data.readers.models.model import Model, discrete_variables
 
 # HiGHS drops the entries up to `small_matrix_value`, and allows no smaller setting.
@@ -26,7 +27,12 @@ _REMARK = re.compile(r"(?s)(ERROR|WARNING): *(.+)")
 
 
 def read_lp(source: Source) -> Model:
-    parsed = _parsed(source)
+    text = "".join(block for _, block in source.text_blocks())
+    if not re.search(r"(?im)^\s*end\b", text):
+        raise source.fault("does not end with 'end', so it is cut short, or in another format")
+    text = _INDEXED_NAME.sub(lambda name: name[0].translate(_HIDDEN), source.readable(text))
+    text, brackets = without_brackets(source, text)
+    parsed = _parsed(source, text.encode())
     lp = parsed.lp_
     with source.decoding("model"):
         names, row_names = _names(lp.col_names_, lp.num_col_), _names(lp.row_names_, lp.num_row_)
@@ -46,8 +52,14 @@ def read_lp(source: Source) -> Model:
         names,
         row_names,
     )
-    _warn_of_unused_variables(source, model)
-    return model
+    brackets = [
+        [(a.translate(_RESTORED), b.translate(_RESTORED), value) for a, b, value in terms]
+        for terms in brackets
+    ]
+    _warn_of_unused_variables(
+        source, model, {name for terms in brackets for *pair, _ in terms for name in pair}
+    )
+    return with_brackets(model, brackets)
 
 
 def _names(given: list[str], count: int) -> Any:
@@ -60,9 +72,9 @@ def _entries(by_columns: Any) -> Array:
     return np.array([by_columns.index_[: starts[-1]], columns, by_columns.value_[: starts[-1]]], dtype=float)
 
 
-def _warn_of_unused_variables(source: Source, model: Model) -> None:
+def _warn_of_unused_variables(source: Source, model: Model, in_brackets: set[str]) -> None:
     """The format declares no names, so a misspelt one among the bounds is a new variable."""
-    is_used = model.c != 0.0
+    is_used = (model.c != 0.0) | np.isin(model.variable_names, list(in_brackets))
     is_used[model.A_entries[1].astype(int)] = True
     is_used[model.Q_entries[:2, model.Q_entries[2] != 0.0].astype(int)] = True
     has_bounds = (model.bounds[0] != 0.0) | (model.bounds[1] != np.inf)
@@ -71,12 +83,8 @@ def _warn_of_unused_variables(source: Source, model: Model) -> None:
 
 
 @contextlib.contextmanager
-def _plain_file(source: Source) -> Iterator[Path]:
+def _plain_file(source: Source, content: bytes) -> Iterator[Path]:
     """HiGHS goes by the suffix, and reads only UTF-8. A file that must be changed is copied meanwhile."""
-    text = "".join(block for _, block in source.text_blocks())
-    if not re.search(r"(?im)^\s*end\b", text):
-        raise source.fault("does not end with 'end', so it is cut short, or in another format")
-    content = _INDEXED_NAME.sub(lambda name: name[0].translate(_HIDDEN), source.readable(text)).encode()
     if source.path.suffix == ".lp" and source.path.read_bytes().splitlines() == content.splitlines():
         yield source.path
         return
@@ -89,14 +97,14 @@ def _plain_file(source: Source) -> Iterator[Path]:
         raise source.fault(f"{cause}; set TMPDIR to a folder with room") from None
 
 
-def _parsed(source: Source) -> Any:
+def _parsed(source: Source, content: bytes) -> Any:
     import highspy
 
     highs, log = highspy.Highs(), list[str]()
     for option, value in _OPTIONS.items():
         highs.setOptionValue(option, value)
     highs.cbLogging.subscribe(lambda event: log.append(event.message))
-    with _plain_file(source) as path, source.decoding("model"):
+    with _plain_file(source, content) as path, source.decoding("model"):
         has_failed = highs.readModel(str(path)) == highspy.HighsStatus.kError
     remarks = [found.groups() for message in log if (found := _REMARK.match(message))]
     errors = [text for kind, text in remarks if kind == "ERROR"]

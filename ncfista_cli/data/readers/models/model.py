@@ -38,6 +38,22 @@ class Model:
         return _matrix(self.Q_entries, (len(self.c), len(self.c)))
 
 
+@dataclass(frozen=True)
+class ModelWithQuadraticRows(Model):
+    """A class of its own, so that the hashes of other models stay those of earlier releases."""
+
+    # Row k adds ½ zᵀQₖz. This has the k, the row, the column and the value of each entry, in both triangles.
+    row_Q_entries: Array
+
+
+def with_quadratic_rows(model: Model, terms: list[tuple[int, int, int, float]]) -> Model:
+    """A term (k, i, j, value) adds value · zᵢzⱼ to row k."""
+    if not terms:
+        return model
+    entries = np.array(terms, dtype=float).T
+    return ModelWithQuadraticRows(**vars(model), row_Q_entries=np.hstack([entries, entries[[0, 2, 1, 3]]]))
+
+
 def _matrix(entries: Array, shape: tuple[int, int]) -> Matrix:
     from scipy import sparse
 

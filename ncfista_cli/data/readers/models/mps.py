@@ -12,7 +12,7 @@ import numpy as np
 from ncfista_cli.arrays import Array
 from ncfista_cli.data.diagnostics import DataError, listed
 from ncfista_cli.data.files.source import Source
-from ncfista_cli.data.readers.models.model import Model, discrete_variables
+from ncfista_cli.data.readers.models.model import Model, discrete_variables, with_quadratic_rows
 
 _SENSES = {
     "MIN": False,
@@ -64,9 +64,10 @@ class _Reader:
         self.ranges: dict[str, float] = {}
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
-        # The value and the line of each entry of Q, by its row and column.
-        self.Q: dict[tuple[int, int], tuple[float, int]] = {}
-        self.has_qmatrix = False
+        # The value and the line of each entry of a Q, by its row and column. The objective's Q has no name.
+        self.Qs: dict[str, dict[tuple[int, int], tuple[float, int]]] = {"": {}}
+        # The Q that is being read, and the section that gave each.
+        self.Q_name, self.Q_sections = "", {"": "QUADOBJ"}
         self.set_names: dict[str, str] = {}
 
     def read(self) -> Model:
@@ -82,6 +83,7 @@ class _Reader:
             "QUADOBJ": self._quadratic,
             "QSECTION": self._quadratic,
             "QMATRIX": self._quadratic,
+            "QCMATRIX": self._quadratic,
             "ENDATA": lambda fields: None,
         }
         for text in self._lines():
@@ -113,12 +115,17 @@ class _Reader:
     def _begin(self, section: str, value: str, is_known: bool) -> None:
         if self.section == "ENDATA" and section != "ENDATA":
             raise self._fault(f"the section {section} follows ENDATA; move it before that, or remove it")
-        if section == "QCMATRIX" or (section == "QSECTION" and value not in ("", self.objective)):
-            raise self._fault(f"the row {value!r} is quadratic, and only the objective may be")
         if not is_known:
             raise self._fault(f"the section {section[:40]!r} is not supported")
         self.section = section
-        self.has_qmatrix |= section == "QMATRIX"
+        if section in ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"):
+            self.Q_name = "" if value == self.objective and section != "QCMATRIX" else value
+            if (self.Q_name or section == "QCMATRIX") and self.rows.get(value, "N") == "N":
+                raise self._fault(
+                    f"{section} names {value[:40]!r}, which ROWS does not declare as a constraint"
+                )
+            self.Qs.setdefault(self.Q_name, {})
+            self.Q_sections[self.Q_name] = section
 
     def _unexpected(self, fields: list[str]) -> None:
         raise self._fault(f"cannot read {' '.join(fields)[:80]!r} as a line of {self.section}")
@@ -222,9 +229,9 @@ class _Reader:
         if len(fields) not in (3, 5):
             self._unexpected(fields)
         for other, text in zip(fields[1::2], fields[2::2], strict=True):
-            if (place := (self._variable(other), self._variable(fields[0]))) in self.Q:
+            if (place := (self._variable(other), self._variable(fields[0]))) in self.Qs[self.Q_name]:
                 raise self._fault(f"Q has a second entry for {fields[0]!r} and {other!r}")
-            self.Q[place] = self._number(text), self.line
+            self.Qs[self.Q_name][place] = self._number(text), self.line
 
     def _model(self) -> Model:
         source, names = self.source, [self.source.readable(name) for name in self.variables]
@@ -239,7 +246,7 @@ class _Reader:
         rows = {name: k for k, name in enumerate(name for name, kind in self.rows.items() if kind != "N")}
         A = [(rows[row], j, value) for (row, j), value in self.entries.items() if row in rows and value]
         bounds = [(self.lower.get(j, 0.0), self.upper.get(j, math.inf)) for j in range(len(names))]
-        return Model(
+        model = Model(
             self._Q_entries(names),
             _by_columns(A),
             np.array([self.entries.get((self.objective, j), 0.0) for j in range(len(names))]),
@@ -250,6 +257,14 @@ class _Reader:
             np.array(names).astype(str),
             np.array([source.readable(row) for row in rows]).astype(str),
         )
+        # QCMATRIX gives the Q of zᵀQz, and QSECTION that of ½ zᵀQz.
+        terms = [
+            (rows[row], i, j, value * (1.0 if self.Q_sections[row] == "QCMATRIX" else 0.5) * (1 + (i != j)))
+            for row in self.Qs
+            if row
+            for (i, j), value in self._triangle(row, names).items()
+        ]
+        return with_quadratic_rows(model, terms)
 
     def _interval(self, row: str) -> tuple[float, float]:
         kind, rhs = self.rows[row], self.rhs.get(row, 0.0)
@@ -259,18 +274,25 @@ class _Reader:
             return (-math.inf, rhs) if reaches_down else (rhs, math.inf)
         return (rhs - abs(width), rhs) if reaches_down else (rhs, rhs + abs(width))
 
+    def _triangle(self, name: str, names: list[str]) -> dict[tuple[int, int], float]:
+        """The entries of a Q, with one of each symmetric pair."""
+        Q = {place: value for place, (value, _) in self.Qs[name].items() if value}
+        # QUADOBJ and QSECTION are meant to list one triangle, but some writers list both.
+        lists_both = self.Q_sections[name] in ("QMATRIX", "QCMATRIX")
+        if not (lists_both or any(i != j and (j, i) in Q for i, j in Q)):
+            return Q
+        for i, j in (place for place in Q if not math.isclose(Q[place], Q.get(place[::-1], 0.0))):
+            cause = f"Q is not symmetric in {names[i]!r} and {names[j]!r}"
+            sections = ("QSECTION", "QCMATRIX") if name else ("QUADOBJ", "QMATRIX")
+            advice = "list one triangle under {}, or both under {}".format(*sections)
+            raise self.source.fault(f"{cause}; {advice}", self.Qs[name][i, j][1])
+        if not lists_both:
+            self.source.note("both triangles of Q are listed, so they are read as under QMATRIX")
+        return {(i, j): value for (i, j), value in Q.items() if i >= j}
+
     def _Q_entries(self, names: list[str]) -> Array:
-        """Of the lower triangle."""
-        Q = {place: value for place, (value, _) in self.Q.items() if value}
-        # QUADOBJ is meant to list one triangle, but some writers list both.
-        if self.has_qmatrix or any(i != j and (j, i) in Q for i, j in Q):
-            for i, j in (place for place in Q if not math.isclose(Q[place], Q.get(place[::-1], 0.0))):
-                cause = f"Q is not symmetric in {names[i]!r} and {names[j]!r}"
-                advice = "list one triangle under QUADOBJ, or both under QMATRIX"
-                raise self.source.fault(f"{cause}; {advice}", self.Q[i, j][1])
-            if not self.has_qmatrix:
-                self.source.note("both triangles of Q are listed, so they are read as under QMATRIX")
-            Q = {(i, j): value for (i, j), value in Q.items() if i >= j}
+        """Of the objective's lower triangle."""
+        Q = self._triangle("", names)
         # Each column begins with its diagonal entry, even a zero: the hashes in stored runs depend on that.
         diagonal = [(j, j, Q.get((j, j), 0.0)) for j in range(len(names) if Q else 0)]
         return _by_columns(diagonal + [(max(i, j), min(i, j), Q[i, j]) for i, j in Q if i != j])

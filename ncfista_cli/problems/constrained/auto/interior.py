@@ -5,6 +5,7 @@ So the active rows are guessed from it, and the stationary point of their face i
 check, the guess is improved by rounds of the proximal method of multipliers with ever larger penalties.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -13,9 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from ncfista_cli.arrays import EPS, Array, Matrix, densified, inverse_or_one, is_sparse, norm, rescaled
-from ncfista_cli.problems.constrained.polyhedron import Polyhedron
 from ncfista_cli.problems.constrained.problem import Candidate, Constrained
 from ncfista_cli.problems.constrained.rows import typical
+from ncfista_cli.prox.polyhedral import Polyhedron
 
 _MOST_NEWTON_STEPS = 15
 # The inverse penalties of the rounds of polishing. The first takes the face from the interior point.
@@ -23,6 +24,8 @@ _INVERSE_PENALTIES = (1.0, 1e-5, 1e-6, 1e-7, 1e-8)
 _MOST_REFINEMENTS = 20
 # Keeps the Newton system regular where rows are redundant or the solution is not unique.
 _REGULARISATION = 1e-9
+# The error in a scaled program at which no better face is looked for, and at which a step still serves.
+_EXACT, _USABLE = 1e-11, 1e-5
 
 
 def _largest(matrix: Matrix, axis: int) -> Array:
@@ -192,6 +195,38 @@ class _Polisher:
             z = z + high * d
         return z, estimate(self._values(z))
 
+    def rounds(self, z: Array, y: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Stationary points of ever better guesses of the face, with their multipliers and sides."""
+        for inverse_penalty in _INVERSE_PENALTIES:
+            if not np.isfinite(np.append(z, y)).all():
+                return
+            try:
+                z, y = (z, y) if inverse_penalty == 1.0 else self.nearer(z, y, inverse_penalty)
+                sides = self.sides(z, inverse_penalty * y)
+                # On a face that is all but flat, the stationary point may lie far beyond other limits.
+                for damping in (_REGULARISATION, 1.0):
+                    yield *self.on_face(z, y, sides, damping), sides
+            except RuntimeError:  # The system is singular to working precision.
+                return
+
+    def outside(self, z: Array) -> float:
+        values = self._values(z)
+        return float(
+            np.maximum(self.lower - values, values - self.upper).max(initial=0.0) / (1.0 + np.abs(z).max())
+        )
+
+    def error(self, z: Array, y: Array, sides: Array) -> float:
+        """How far a point on a face is from meeting the conditions of optimality."""
+        slope, at_bound = self.H @ z + self.c + self.A.T @ y, sides[self.count :]
+        is_held = (at_bound * slope < 0.0) | (self.lower == self.upper)[self.count :]
+        apart = np.abs(self.A @ z - np.where(y > 0.0, self.upper[: self.count], self.lower[: self.count]))[
+            y != 0.0
+        ]
+        size = 1.0 + np.abs(z).max()
+        dual = np.abs(slope[~is_held]).max(initial=0.0) / (size + 1e-3 * np.abs(y).max(initial=0.0))
+        error = float(np.max([self.outside(z), apart.max(initial=0.0) / size, dual]))
+        return error if error >= 0.0 else math.inf
+
 
 def candidates(H: Matrix, c: Array, polyhedron: Polyhedron, attempt: int) -> Iterator[tuple[Array, Array]]:
     """Points with their multipliers, each at more cost.
@@ -207,21 +242,38 @@ def candidates(H: Matrix, c: Array, polyhedron: Polyhedron, attempt: int) -> Ite
     else:
         z, y, of_bounds = _interior_point(*scaled, accuracy)
     yield np.clip(z * columns, polyhedron.least, polyhedron.most), y * rows / weight
-    y, count = np.append(y, of_bounds), len(rows)
-    for inverse_penalty in _INVERSE_PENALTIES:
-        if not np.isfinite(np.append(z, y)).all():
-            return
-        try:
-            z, y = (z, y) if inverse_penalty == 1.0 else polisher.nearer(z, y, inverse_penalty)
-            sides = polisher.sides(z, inverse_penalty * y)
-            bounds = np.where(sides[count:] > 0, polyhedron.most, polyhedron.least)
-            # On a face that is all but flat, the stationary point may lie far beyond other limits.
-            for damping in (_REGULARISATION, 1.0):
-                x, w = polisher.on_face(z, y, sides, damping)
-                x = np.where(sides[count:] == 0, x * columns, bounds)
-                yield np.clip(x, polyhedron.least, polyhedron.most), w * rows / weight
-        except RuntimeError:  # The system is singular to working precision.
-            return
+    for x, w, sides in polisher.rounds(z, np.append(y, of_bounds)):
+        at_bound = sides[len(rows) :]
+        x = np.where(at_bound == 0, x * columns, np.where(at_bound > 0, polyhedron.most, polyhedron.least))
+        yield np.clip(x, polyhedron.least, polyhedron.most), w * rows / weight
+
+
+def solution(
+    H: Matrix, c: Array, polyhedron: Polyhedron, guess: tuple[Array, Array] | None
+) -> tuple[Array, Array, Array] | None:
+    """The point, multipliers and active limits of a scaled program. None if it seems to have no solution.
+
+    `guess` holds the last two for a similar program. If its face is still the right one, one solve is enough.
+    """
+    polisher, tried = _Polisher(H, c, polyhedron), []
+
+    def faces() -> Iterator[tuple[Array, Array, Array]]:
+        if guess is not None:
+            with contextlib.suppress(RuntimeError):
+                yield *polisher.on_face(np.zeros(len(c)), *guess, _REGULARISATION), guess[1]
+        z, y, of_bounds = _interior_point(H, c, polyhedron, 1e-10)
+        sides = polisher.sides(z, np.append(y, of_bounds))
+        rough = z, y * (sides[: len(y)] != 0), sides
+        if polisher.error(*rough[:2], 0 * sides) < math.inf and polisher.outside(z) < 1e-4:
+            yield from polisher.rounds(z, np.append(y, of_bounds))
+            yield rough
+
+    for found in faces():
+        tried.append((polisher.error(*found), found))
+        if tried[-1][0] <= _EXACT:
+            return found
+    error, best = min(tried, key=lambda pair: pair[0], default=(math.inf, None))
+    return best if error <= _USABLE else None
 
 
 def solved(problem: Constrained, H: Matrix, c: Array, polyhedron: Polyhedron, attempt: int) -> Candidate:

@@ -16,16 +16,17 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, inverse_or_one, norm
+from ncfista_cli.arrays import Array, column_squares, inverse_or_one, norm
 from ncfista_cli.core.method import Method, MethodFactory, Step, Task
 from ncfista_cli.core.oracle import ROUNDING_LEVEL, Oracle
-from ncfista_cli.core.settings import AUTO
-from ncfista_cli.core.status import stalled, unbounded
+from ncfista_cli.core.status import unbounded
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense, Vector
-from ncfista_cli.problems.constrained.auto.augmented import Augmented
-from ncfista_cli.problems.constrained.problem import Constrained, PrimalDual
-from ncfista_cli.strategies.saddles import lower_point
+from ncfista_cli.core.watchdog import NoProgress
+from ncfista_cli.errors import UnfitMethod
+from ncfista_cli.problems.constrained.auto.augmented import Augmented, off_saddle
+from ncfista_cli.problems.constrained.auto.subproblem import refuse_if_rows_conflict
+from ncfista_cli.problems.constrained.problem import ROUNDING, Constrained, PrimalDual
 
 # The first penalties, as a multiple of the curvature of f. Only gradient steps suffer from large ones.
 _FIRST_PENALTY, _FIRST_PENALTY_FOR_NEWTON = 10.0, 1e3
@@ -40,8 +41,6 @@ _SUSPICIOUS_GROWTH, _MOST_GROWTH = 500.0, 1e12
 _FAR, _TOO_FAR = 30.0, 1e10
 # Inner steps without progress, or Newton steps in all, after which the multipliers are updated anyway.
 _PATIENCE, _MOST_NEWTON_STEPS = 200, 12
-# Relative to the size of the variable, what may be a rounding error.
-_ROUNDING = 1e-14
 
 
 @storable("augmented-lagrangian", renamed={"leap": "far"})
@@ -64,9 +63,12 @@ class State:
     steps: int = 0
     least_v: float = math.inf
     least_at: int = 0
+    # Unused, but in the checkpoints of an earlier release.
     has_tested_rows: bool = False
     # φ at the saddle that the run has last left.
     saddle: float = math.inf
+    # The factors that gave nonlinear rows the length 1 at the start.
+    scales: Array | None = None
 
 
 class AugmentedLagrangian(Method[State]):
@@ -77,21 +79,27 @@ class AugmentedLagrangian(Method[State]):
         super().__init__(task)
         assert isinstance(task.oracle.problem, Constrained)
         self.problem, self.rows, self.make_inner = task.oracle.problem, task.oracle.problem.rows, make_inner
-        self._is_newton, self._scales = curvatures is not None, self.rows.scales
+        if self.problem.is_kept.any():
+            raise UnfitMethod(
+                f"{task.settings.method} leaves the rows on its way; with keep_feasible, use auto"
+            )
+        self._is_newton, self._newton_scales = curvatures is not None, None
         if curvatures is not None:
-            self._scales = np.sqrt(inverse_or_one(self.rows.magnitudes**2 @ (1.0 / curvatures)))
+            self._newton_scales = np.sqrt(inverse_or_one(self.rows.linear.magnitudes**2 @ (1.0 / curvatures)))
         self._built: tuple[Augmented, Method[Any]] | None = None
 
     def inputs(self) -> dict[str, Any]:
-        count = len(self.rows)
-        inputs = (self._built or self._subproblem(np.zeros(count), np.ones(count)))[1].inputs()
+        if self._built is None:
+            self.start(self.problem.start(False, np.random.default_rng(0)))
+        assert self._built is not None
+        inputs = self._built[1].inputs()
         inside = inputs.get("strategy", self.task.settings.method)
         return inputs | {"strategy": f"an augmented Lagrangian around {inside}"}
 
     def recognises(self, state: object) -> bool:
         if not isinstance(state, State):
             return False
-        return self._subproblem(state.multipliers, state.penalties)[1].recognises(state.inner)
+        return self._subproblem(state)[1].recognises(state.inner)
 
     def start(self, z0: Vector) -> State:
         assert isinstance(z0, Dense)
@@ -99,15 +107,22 @@ class AugmentedLagrangian(Method[State]):
         penalty = (
             _FIRST_PENALTY_FOR_NEWTON if self._is_newton else _FIRST_PENALTY * self._curvature(z0, length)
         )
-        y, penalties = self.problem.multipliers(z0), penalty * self._scales**2
-        state = State(y, penalties, z0.z, unknown, penalty, length, _FAR * length)
+        state = State(self.problem.multipliers(z0), unknown, z0.z, unknown, penalty, length, _FAR * length)
+        if not self.rows.is_linear.all():
+            # Where a row is flat, its slope says little, so its distance from its limits counts too.
+            rows = self.rows.at(z0.z.ravel())
+            slopes = np.sqrt(column_squares(rows.transposed))
+            state.scales = inverse_or_one(
+                np.maximum(slopes, np.abs(rows.excess(rows.values(z0.z.ravel()))) / length)
+            )
+        state.penalties = penalty * self._metric(state) ** 2
         state.saddle = z0.saddle if isinstance(z0, PrimalDual) else math.inf
         self._begin_subproblem(state, Dense(z0.z))
         return state
 
     def step(self, state: State) -> Step:
-        self.problem.refuse_if_proved(1.0 * (self.rows.lower > self.rows.upper))
-        augmented, method = self._subproblem(state.multipliers, state.penalties)
+        self.problem.refuse_if_crossed()
+        augmented, method = self._subproblem(state)
         step = method.step(state.inner)
         point = step.point()
         assert isinstance(point, Dense)
@@ -119,12 +134,12 @@ class AugmentedLagrangian(Method[State]):
         y = augmented.multipliers(violations)
         found, holds = self._without_rounding(state, PrimalDual(z, source=point.source, multipliers=y))
         # The change of the multipliers, in the units of the gradient.
-        change = norm(state.penalties * violations / self.rows.scales)
+        change = norm(state.penalties * violations / self._scales(state))
         is_stuck = self._is_stuck(state, step)
         # An inner residual far below the coming change would be wasted, and one above it would mislead.
         wanted = min(_INNER_ACCURACY * change, max(state.accuracy, 0.3 * self.task.tolerance))
         if change > 0.0 and (step.v_norm <= wanted or is_stuck):
-            self._update(state, point, y, np.abs(violations * self._scales), holds, is_stuck)
+            self._update(state, point, y, np.abs(violations * self._metric(state)), holds, is_stuck)
             state.accuracy = _TIGHTENING * wanted
         objective = step.objective - augmented.addition(violations)
         v_norm = step.v_norm if holds else math.hypot(step.v_norm, change)
@@ -133,40 +148,36 @@ class AugmentedLagrangian(Method[State]):
         )
 
     def way_down(self, state: State, point: Vector, residual: float, iterations: int) -> Vector | None:
-        """Large penalties leave negative curvature only along the constraints."""
         assert isinstance(point, Dense)
-        settings, objective, y = self.task.settings, self.oracle.phi(point), self.problem.multipliers(point)
-        is_convex = settings.declares_convex or not self.problem.base.may_be_saddle(point)
-        # Where the penalties were not large enough, the last way down has led back here.
-        if settings.method != AUTO or is_convex or objective + 1e-8 * abs(objective) >= state.saddle:
-            return None
-        oracle = self._oracle(Augmented(self.problem, y, 10.0 * state.penalties))
-        lower = lower_point(oracle, Dense(point.z), residual, max(iterations, 8 * len(y)))
-        return lower and PrimalDual(lower.z, multipliers=y, saddle=objective)
+        return off_saddle(self.task, point, 10.0 * state.penalties, state.saddle, residual, iterations)
 
-    def _oracle(self, augmented: Augmented) -> Oracle:
-        oracle = Oracle(augmented)
-        oracle.counts = self.oracle.counts
-        return oracle
+    def _scales(self, state: State) -> Array:
+        """The factors that give each row the length 1."""
+        return self.rows.linear.scales if state.scales is None else state.scales
 
-    def _subproblem(self, y: Array, penalties: Array) -> tuple[Augmented, Method[Any]]:
+    def _metric(self, state: State) -> Array:
+        """The same in the norm that suits the inner method."""
+        return self._scales(state) if self._newton_scales is None else self._newton_scales
+
+    def _subproblem(self, state: State) -> tuple[Augmented, Method[Any]]:
+        y, penalties, settings = state.multipliers, state.penalties, self.task.settings
         if self._built is None or self._built[0].y is not y or self._built[0].penalties is not penalties:
-            augmented, settings = Augmented(self.problem, y, penalties), self.task.settings
+            augmented = Augmented(self.problem, y, penalties, state.anchor)
             if settings.M is not None:
                 settings = dataclasses.replace(settings, M=settings.M + 1.02 * augmented.added_curvature())
-            self._built = augmented, self.make_inner(Task(self._oracle(augmented), settings, self.task.aim))
+            task = Task(Oracle(augmented, self.oracle.counts), settings, self.task.aim)
+            self._built = augmented, self.make_inner(task)
         return self._built
 
     def _begin_subproblem(self, state: State, point: Dense, *, is_warm: bool = False) -> None:
-        method = self._subproblem(state.multipliers, state.penalties)[1]
-        z0 = Dense(point.z, source=point.source)
-        state.inner = method.start_warm(z0, state.inner) if is_warm else method.start(z0)
         state.anchor, state.steps, state.least_v, state.least_at = point.z, 0, math.inf, 0
+        method, z0 = self._subproblem(state)[1], Dense(point.z, source=point.source)
+        state.inner = method.start_warm(z0, state.inner) if is_warm else method.start(z0)
 
     def _curvature(self, z: Dense, length: float) -> float:
         """That of f across the rows, or for a flat f the one that would cancel its slope."""
         slope, weights = self.oracle.grad(z), np.random.default_rng(0).standard_normal(len(self.rows))
-        across, secants = self.problem.combined_rows(weights * self.rows.scales), []
+        across, secants = self.problem.combined_rows(z.z, weights * self.rows.at(z.z.ravel()).scales), []
         for sign in (1e-4, -1e-4):
             near = self.problem.feasible(z.z + sign * length / (norm(across) or 1.0) * across)
             if distance := norm(near.z - z.z):
@@ -184,7 +195,7 @@ class AugmentedLagrangian(Method[State]):
         return state.steps > (_MOST_NEWTON_STEPS if self._is_newton else _PATIENCE + 2 * state.least_at)
 
     def _growth(self, state: State) -> float:
-        return float((state.penalties / self._scales**2).max()) / state.first_penalty
+        return float((state.penalties / self._metric(state) ** 2).max()) / state.first_penalty
 
     def _update(
         self, state: State, point: Dense, y: Array, violations: Array, holds: bool, is_stuck: bool
@@ -200,28 +211,23 @@ class AugmentedLagrangian(Method[State]):
             and norm(violations) > _ENOUGH * norm(state.violations)
         )
         if is_slow and growth >= _MOST_GROWTH and norm(violations) >= norm(state.violations):
-            raise stalled(
-                "the constraints could not be met, though nothing proves that they cannot be; "
-                "rescale the variables, or start at a point that meets them"
-            )
+            raise NoProgress
         raises_penalties = is_slow and growth < _MOST_GROWTH
         if raises_penalties:
             lags = (violations > _ENOUGH * state.violations) & (violations > 0.01 * violations.max())
             state.penalties = np.where(lags, _GROWTH, 1.0) * state.penalties
-        elif (
-            holds and is_stuck
-        ):  # The penalties magnify the rounding of Az, and may dwarf a loss that flattens.
+        elif holds and is_stuck:
+            # The penalties magnify the rounding of Az, and may dwarf a loss that flattens.
             least = state.first_penalty / (_MOST_GROWTH if self._is_newton else 1.0)
-            state.penalties = np.maximum(state.penalties / _GROWTH, least * self._scales**2)
+            state.penalties = np.maximum(state.penalties / _GROWTH, least * self._metric(state) ** 2)
         state.multipliers, state.violations, state.length = y, violations, max(state.length, norm(point.z))
         self._begin_subproblem(state, point, is_warm=self._is_newton or not raises_penalties)
 
     def _test_feasibility(self, state: State, y: Array) -> None:
         """A linear program decides for a polyhedron. For another set, growing multipliers tend to a proof."""
-        if not state.has_tested_rows:
-            self.problem.refuse_if_infeasible()
-            state.has_tested_rows = True
-        weights = np.abs(y) / self.rows.scales
+        self.problem.refuse_if_infeasible()
+        refuse_if_rows_conflict(self.problem, state.anchor, y)
+        weights = np.abs(y) / self._scales(state)
         for candidate in (np.where(weights > 0.01 * weights.max(), y, 0.0), y):
             self.problem.refuse_if_proved(candidate)
 
@@ -229,7 +235,7 @@ class AugmentedLagrangian(Method[State]):
         """At a far point: whether the subproblem has begun again, since the penalties could not hold f."""
         if ray := self.problem.ray_beyond(Dense(state.anchor), Dense(z), state.steps):
             raise unbounded(ray)
-        distances = np.abs(violations * self.rows.scales)
+        distances = np.abs(violations * self._scales(state))
         # The penalties hold f if the point's distance from the rows is small beside its size.
         is_held = norm(distances) < 0.1 * norm(z) < _TOO_FAR * state.length
         if not self.problem.is_feasible(Dense(state.anchor)):
@@ -243,17 +249,13 @@ class AugmentedLagrangian(Method[State]):
         return True
 
     def _without_rounding(self, state: State, point: PrimalDual) -> tuple[PrimalDual, bool]:
-        """The point, and whether it meets the rows. What only tends to zero is set to zero where that helps.
-
-        The tests of the final check are relative, so they never pass terms that are all rounding errors.
-        """
-        problem, y, rounding = self.problem, self.problem.multipliers(point), _ROUNDING * state.length
-        holds, is_tiny = problem.holds(point.z, y), np.abs(point.z) <= rounding
-        if not holds and point.z[is_tiny].any() and (is_tiny.all() or not problem.h.spreads_rounding):
-            z = problem.feasible(np.where(is_tiny, 0.0, point.z)).z
-            if holds := problem.holds(z, y):
-                point = PrimalDual(z, multipliers=y)
-        has_tiny_multipliers = y.any() and (np.abs(y) * self.rows.scales <= rounding * state.penalties).all()
+        """As the problem's own, and with multipliers that only tend to zero set to zero."""
+        (point, holds), y = (
+            self.problem.without_rounding(point, state.length),
+            self.problem.multipliers(point),
+        )
+        rounding = ROUNDING * state.length * state.penalties
+        has_tiny_multipliers = y.any() and (np.abs(y) * self._scales(state) <= rounding).all()
         if holds and has_tiny_multipliers and not self.oracle.grad(point).norm():
             point = PrimalDual(point.z, source=point.source, multipliers=np.zeros_like(y))
         return point, holds
