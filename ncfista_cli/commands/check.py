@@ -29,7 +29,7 @@ def _what_was_read(inputs: "Inputs") -> Iterator[tuple[str, str]]:
 def check(
     problem: options.ProblemPath, assignments: options.Assignments = None, plugins: options.Plugins = None
 ) -> None:
-    """Show what a problem reads and its size, and test its derivatives. Nothing is solved."""
+    """Show what a problem reads, and test its derivatives. Nothing is solved."""
     import numpy as np
 
     from ncfista_cli.data.memory import available_bytes, format_bytes

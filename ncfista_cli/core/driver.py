@@ -20,7 +20,7 @@ from ncfista_cli.core.settings import AUTO, Settings
 from ncfista_cli.core.status import Halt, Status
 from ncfista_cli.core.stopping import Rule, absolute_tolerance
 from ncfista_cli.core.vectors import Vector
-from ncfista_cli.core.watchdog import Watchdog, explanation
+from ncfista_cli.core.watchdog import NoProgress, Watchdog, explanation
 from ncfista_cli.errors import InputError
 
 # At so many times the final residual, the objective already tells whether a minimum is worth checking.
@@ -92,6 +92,8 @@ class Driver:
                 )
                 named_step = None if self.settings.method == AUTO else self._latest.step_size
                 message = explanation(halt, self.progress.k, is_far, is_infeasible, named_step)
+                if isinstance(halt, NoProgress) and is_far and self.method.oracle.has_left_domain:
+                    message += "; f or its gradient was NaN or infinite at some of the points that were tried"
                 return self._result(
                     halt.status, message, checked._replace(solution=checked.solution | halt.proof)
                 )

@@ -24,6 +24,8 @@ class Counts:
 class Oracle:
     def __init__(self, problem: Problem[Any], counts: Counts | None = None) -> None:
         self.problem, self.counts = problem, counts or Counts()
+        # Whether a point was tried at which f or its slope is not finite.
+        self.has_left_domain = False
 
     def f(self, z: Vector) -> float:
         if z.f is None:
@@ -49,7 +51,9 @@ class Oracle:
         """Whether f and its slope are finite at z. A user's may not be, as the entropy's slope at 0."""
         if self.problem.defined_everywhere:
             return True
-        return math.isfinite(self.f(z)) and math.isfinite(self.grad(z).norm())
+        is_defined = math.isfinite(self.f(z)) and math.isfinite(self.grad(z).norm())
+        self.has_left_domain |= not is_defined
+        return is_defined
 
     def settled(self, z: Vector) -> Vector:
         """z.settled(), which still knows what was computed at z."""

@@ -53,3 +53,10 @@ class LinearProgram:
             return None
         found = highs.getSolution()
         return np.array(found.col_value), -np.array(found.row_dual)
+
+    def dual_ray(self) -> Array | None:
+        """The multipliers by which the last solve found the program infeasible, if it did."""
+        if self._highs.getModelStatus().name != "kInfeasible":
+            return None
+        _, is_found, ray = self._highs.getDualRay()
+        return -np.array(ray) if is_found else None

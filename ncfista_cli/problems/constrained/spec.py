@@ -15,7 +15,7 @@ from ncfista_cli.methods import named_method
 from ncfista_cli.problems.base import ArrayProblem, PosedProblem
 from ncfista_cli.problems.constrained.problem import Constrained
 from ncfista_cli.problems.constrained.rows import Rows
-from ncfista_cli.problems.constrained.scipy_forms import scipy_blocks
+from ncfista_cli.problems.constrained.user_rows import scipy_blocks
 from ncfista_cli.problems.constraint_rows import Block
 from ncfista_cli.problems.functions.problem import SmoothProblem
 from ncfista_cli.prox import Simplex

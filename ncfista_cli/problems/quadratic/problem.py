@@ -85,6 +85,8 @@ class Quadratic(QuadraticProblem, NewtonProblem):
 
     def newton_solver(self, z: Array, face: Indices, rows: Matrix) -> Callable[[Array], Array]:
         part = self.hessian if len(face) == len(z) else self.hessian[np.ix_(face, face)]
+        if not abs(part).sum():
+            return np.zeros_like  # In a linear program no direction has curvature.
         solve = accurate_solver(Stored(part, 0.0), rows[:, face])
 
         def newton_step(gradient: Array) -> Array:

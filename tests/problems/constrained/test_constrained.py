@@ -206,6 +206,15 @@ def test_a_conflict_is_irreducible(seed, tmp_path):
     assert statuses == [2] + [0] * len(rows)
 
 
+def test_a_conflict_in_the_tenth_digit_is_proved(tmp_path):
+    """z₁ ≥ 10⁶, z₂ ≥ z₁ + 10⁻⁴ and z₂ ≤ 10⁶ add up to 0 ≥ 10⁻⁴."""
+    A, low = np.array([[1.0, 0], [-1, 1], [0, -1]]), np.array([1e6, 1e-4, -1e6])
+    path = program(tmp_path, np.zeros((2, 2)), np.ones(2), A, low, INF)
+    result = solve_file(path)
+    assert result.status == "infeasible"
+    assert result.solution["farkas"] / result.solution["farkas"][0] == pytest.approx(np.ones(3))
+
+
 def test_a_linear_program_goes_to_highs(tmp_path):
     rng = np.random.default_rng(0)
     A, c = rng.random((8, 15)), -rng.random(15)

@@ -75,11 +75,20 @@ class ConvexProgram(Specialised[State]):
             program = polyhedron.scaled(rows, columns)
         else:
             rows, columns, weight, program = np.ones(len(polyhedron.lower)), np.ones(len(c)), 1.0, polyhedron
-        if (found := LinearProgram(weight * columns * c, *vars(program).values()).solve(tolerance)) is None:
+        highs = LinearProgram(weight * columns * c, *vars(program).values())
+        if (found := highs.solve(tolerance)) is None:
+            self.problem.refuse_if_infeasible()
+            # Rows may conflict by so little that only HiGHS's own proof shows it.
+            if not state.attempts and (y := highs.dual_ray()) is not None:
+                has_limit = np.isfinite(np.where(y > 0.0, program.upper, program.lower))
+                self.problem.refuse_if_proved(y * has_limit)
             return Candidate(math.inf, state.point, None)
         z = np.where(found[0] >= program.most, polyhedron.most, found[0] * columns)
         z = np.where(found[0] <= program.least, polyhedron.least, z)
-        return self.problem.best_of([(z, found[1] * rows / weight)])
+        y = (found[1] * rows / weight)[: len(self.problem.rows)]
+        # Within its tolerance, HiGHS may give a multiplier the sign of the limit that the row is not at.
+        y[self.problem.rows.linear.misses(z, y)[1] > 0.5] = 0.0
+        return self.problem.best_of([(z, y)])
 
     def _solved(self, state: State) -> Candidate | None:
         """None while the process is at work."""

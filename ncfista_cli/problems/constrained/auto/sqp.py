@@ -183,7 +183,10 @@ class Sqp(Specialised[State]):
             found = self._solved(state, model, rows)
         if found is None:
             return False
-        y, state.steepest = found.multipliers[: len(rows)], max(state.steepest, norm(np.abs(model.g) + self.l1))
+        y, state.steepest = (
+            found.multipliers[: len(rows)],
+            max(state.steepest, norm(np.abs(model.g) + self.l1)),
+        )
         if not norm(y / rows.scales) < _RUNAWAY * (state.steepest or 1.0):
             return False
         state.target, state.sides, state.multipliers = found.target, found.sides, y
