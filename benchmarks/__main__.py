@@ -24,6 +24,7 @@ CASES = (
     "imputing",
     "faces",
     "words",
+    "penalised_nmf",
     "regression",
     "cross_validation",
     "glmnet",

@@ -85,3 +85,8 @@ def dense_columns(matrix: Matrix, indices: Indices) -> Array:
 
 def describe(shape: tuple[int, ...]) -> str:
     return " × ".join(map(str, shape)) or "a scalar"
+
+
+def at_entries(parameter: Any, indices: Indices) -> Any:
+    """Of a parameter that is one number for all entries, or an array with one for each."""
+    return parameter[indices] if isinstance(parameter, np.ndarray) else parameter

@@ -59,6 +59,18 @@ def predict(
     data: Annotated[
         str | None, typer.Option("--data", metavar="X", help="Apply the model to the rows of this table.")
     ] = None,
+    observed: Annotated[
+        str | None,
+        typer.Option("--observed", metavar="FILE", help="The ratings of new rows, such as new users."),
+    ] = None,
+    offset: Annotated[
+        str | None,
+        typer.Option("--offset", metavar="ARRAY", help="With --data, unless it is a column there."),
+    ] = None,
+    exposure: Annotated[
+        str | None,
+        typer.Option("--exposure", metavar="ARRAY", help="With --data, unless it is a column there."),
+    ] = None,
     output: TableFile = None,
     plugins: options.Plugins = None,
 ) -> None:
@@ -74,14 +86,14 @@ def predict(
     _check_request(run, [option for option, value in requests.items() if value is not None])
     if top is None and (rows or problem):
         raise InputError("--rows and --problem go with --top; add it, or leave them out")
+    further = {"observed": observed, "offset": offset, "exposure": exposure}
+    for option in (option for option, text in further.items() if text is not None):
+        if option not in run.fitted_class.predict_options:
+            raise InputError(f"--{option} does not apply to a solution of {run.problem_type}; leave it out")
     fitted, training = run.fitted_class(run.solution()), run.training(problem)
-    query = Query(
-        Inputs(Path()),
-        data=None if data is None else parse_reference("--data", data),
-        pairs=None if pairs is None else parse_reference("--pairs", pairs),
-        top=top,
-        rows=_ids(rows),
-    )
+    texts = {"data": data, "pairs": pairs, **further}
+    references = {key: parse_reference(f"--{key}", text) for key, text in texts.items() if text is not None}
+    query = Query(Inputs(Path()), top=top, rows=_ids(rows), **references)
     deliver(
         fitted.predict(query, training), output, run, directory, [query.inputs, training.inputs], "predicting"
     )

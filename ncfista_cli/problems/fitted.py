@@ -72,12 +72,15 @@ class Training:
 class Query:
     """The options of `ncfista predict`. Just one of `data`, `pairs` and `top` is given."""
 
-    # Reads `data` and `pairs`.
+    # Reads the references.
     inputs: "Inputs"
     data: Reference | None = None
     pairs: Reference | None = None
     top: int | None = None
     rows: list[str] | None = None
+    observed: Reference | None = None
+    offset: Reference | None = None
+    exposure: Reference | None = None
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,8 @@ class Fitted:
 
     # Those of "data", "pairs" and "top" that `predict` answers.
     predicts: ClassVar[tuple[str, ...]] = ()
+    # Those of "observed", "offset" and "exposure" that may come with them.
+    predict_options: ClassVar[tuple[str, ...]] = ()
     # The key of the matrix whose rows or columns may be images, if the type has a `gallery`.
     image_key: ClassVar[str | None] = None
 

@@ -48,6 +48,8 @@ class Starter(NamedTuple):
     comments: Mapping[str, str] = {}
     # Lines of comment above the keys, such as what became of each column.
     notes: Sequence[str] = ()
+    # Keys of `tuning` that may suit, each with its value and when to use it. They are written as comments.
+    tuning: Sequence[tuple[str, str, str]] = ()
 
 
 class ProblemSpec(Spec):
@@ -67,6 +69,12 @@ class ProblemSpec(Spec):
     @abstractmethod
     def build(self, inputs: "Inputs") -> PosedProblem[Any]:
         """Read the arrays, check that they fit together, and make the problem."""
+
+    def build_for(self, inputs: "Inputs", tuning: TuningSpec) -> PosedProblem[Any]:
+        """`build`, for a type that also reads the groups or the order of its rows."""
+        for key in (key for key in ("groups", "order") if getattr(tuning, key) is not None):
+            raise InputError(f"tuning.{key} is for regression, and {self.type} cannot use it; remove it")
+        return self.build(inputs)
 
     def constraint_rows(self, inputs: "Inputs") -> list[Block]:
         """The constraints to put around what `build` returns."""

@@ -13,6 +13,9 @@ from ncfista_cli.core.storable import storable
 
 S = TypeVar("S")
 
+# The dataset of solution.h5 that holds the chosen keys as JSON, so that the file can be verified alone.
+CHOSEN = "chosen_penalty"
+
 
 class Standing(NamedTuple):
     """How far a path has come."""

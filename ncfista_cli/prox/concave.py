@@ -3,21 +3,25 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ncfista_cli.arrays import Array
+from ncfista_cli.arrays import Array, Indices
 
 
 @dataclass(frozen=True)
 class ConcavePenalty(ABC):
     """`value` and `derivative` take magnitudes t ≥ 0, entry by entry."""
 
-    weight: float
+    # One number, or in a regression with `factors` an array with one for each entry.
+    weight: Any
 
-    def heavier(self, factor: float) -> Self:
+    def heavier(self, factor: float | Array) -> Self:
         return replace(self, weight=factor * self.weight)
+
+    def restricted(self, indices: Indices) -> Self:
+        return replace(self, weight=self.weight[indices]) if isinstance(self.weight, np.ndarray) else self
 
     @abstractmethod
     def value(self, t: Array) -> Array: ...
@@ -32,16 +36,20 @@ class ConcavePenalty(ABC):
 
     @cached_property
     def slope(self) -> float:
-        """p′(0)."""
-        return float(self.derivative(np.zeros(1))[0])
+        """p′(0), for one weight."""
+        return float(self._slopes[0])
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return self.derivative(np.zeros(1))
 
     def smooth_value(self, z: Array) -> float:
         """Σ p(|z|) − p′(0)|z|."""
         t = np.abs(z)
-        return float((self.value(t) - self.slope * t).sum())
+        return float((self.value(t) - self._slopes * t).sum())
 
     def smooth_gradient(self, z: Array) -> Array:
-        gradient: Array = np.sign(z) * (self.derivative(np.abs(z)) - self.slope)
+        gradient: Array = np.sign(z) * (self.derivative(np.abs(z)) - self._slopes)
         return gradient
 
 
@@ -56,11 +64,12 @@ class LogSum(ConcavePenalty):
         return value
 
     def derivative(self, t: Array) -> Array:
-        return self.weight / (self.tau + t)
+        slope: Array = self.weight / (self.tau + t)
+        return slope
 
     @property
     def concavity(self) -> float:
-        return self.weight / self.tau**2
+        return float(np.max(self.weight)) / self.tau**2
 
 
 @dataclass(frozen=True)
@@ -71,10 +80,12 @@ class Mcp(ConcavePenalty):
 
     def value(self, t: Array) -> Array:
         capped = np.minimum(t, self.gamma * self.weight)
-        return capped * (self.weight - capped / (2.0 * self.gamma))
+        value: Array = capped * (self.weight - capped / (2.0 * self.gamma))
+        return value
 
     def derivative(self, t: Array) -> Array:
-        return np.maximum(self.weight - t / self.gamma, 0.0)
+        slope: Array = np.maximum(self.weight - t / self.gamma, 0.0)
+        return slope
 
     @property
     def concavity(self) -> float:
@@ -90,7 +101,8 @@ class Scad(ConcavePenalty):
     def value(self, t: Array) -> Array:
         capped = np.minimum(t, self.gamma * self.weight)
         beyond_squared: Array = np.maximum(capped - self.weight, 0.0) ** 2
-        return self.weight * capped - 0.5 * self.concavity * beyond_squared
+        value: Array = self.weight * capped - 0.5 * self.concavity * beyond_squared
+        return value
 
     def derivative(self, t: Array) -> Array:
         slope: Array = np.minimum(np.maximum(self.gamma * self.weight - t, 0.0) * self.concavity, self.weight)

@@ -1,11 +1,15 @@
 """Every built-in separable penalty in one form, which an active-set method can restrict and rescale."""
 
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices, Mask
+from ncfista_cli.arrays import Array, Indices, Mask, at_entries
 from ncfista_cli.prox.concave import ConcavePenalty
+
+# One number, or in a regression with `factors` an array with one for each entry.
+Ridge: TypeAlias = Any
 
 _DIFFERENCE_STEP = 1e-6
 
@@ -18,13 +22,14 @@ class Entrywise:
     """
 
     weight: Array
-    ridge: float = 0.0
+    ridge: Ridge = 0.0
     bounds: tuple[Array, Array] | None = None
     concave: ConcavePenalty | None = None
 
     def restricted(self, indices: Indices) -> "Entrywise":
         bounds = self.bounds and (self.bounds[0][indices], self.bounds[1][indices])
-        return Entrywise(self.weight[indices], self.ridge, bounds, self.concave)
+        concave = self.concave and self.concave.restricted(indices)
+        return Entrywise(self.weight[indices], at_entries(self.ridge, indices), bounds, concave)
 
     def sizes(self, z: Array) -> Array:
         """What the weight multiplies, by entry."""
@@ -57,7 +62,8 @@ class Entrywise:
         if self.concave is None:
             return None
         size = np.abs(z)
-        step = _DIFFERENCE_STEP * (size + self.concave.slope / self.concave.concavity)
+        reach = self.weight.max() / self.concave.concavity if self.weight.any() else 1.0
+        step = _DIFFERENCE_STEP * (size + reach)
         return (self.concave.derivative(size) - self.concave.derivative(size + step)) / step
 
     def prox(self, w: Array, thresholds: Array) -> Array:

@@ -176,6 +176,23 @@ class L1Box(Separable):
         self._box.check_shape(shape)
 
 
+class ElasticNetBox(L1Box):
+    """Σ weightᵢ |zᵢ| + ridgeᵢ zᵢ²/2 on z ≥ lower. The ridge is a number, or has the shape of z."""
+
+    def __init__(self, weight: ArrayLike, ridge: float | Array, lower: float = -math.inf) -> None:
+        super().__init__(weight, lower)
+        self._ridge = ridge
+
+    def value(self, z: Array) -> float:
+        return super().value(z) + 0.5 * inner(self._ridge * z, z)
+
+    def prox(self, w: Array, step: float) -> Array:
+        return self._box.prox(self._l1.prox(w, step) / (1.0 + step * self._ridge), step)
+
+    def least_norm(self, z: Array, gradient: Array) -> Array:
+        return super().least_norm(z, gradient + self._ridge * z)
+
+
 def entrywise_form(h: Regularizer, size: int) -> Entrywise | None:
     """h on a vector, if it is exactly one of the classes here. A subclass may be another function."""
 

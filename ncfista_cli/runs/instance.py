@@ -27,6 +27,7 @@ from ncfista_cli.problems.constrained.problem import Constrained, unconstrained
 from ncfista_cli.problems.constrained.spec import constrained, constrained_method
 from ncfista_cli.runs.earlier import SCHEMA_DATASET, earlier_run
 from ncfista_cli.runs.problem_file import NAMED_STARTS, ProblemFileSpec, load_problem_file
+from ncfista_cli.specs.tuning import TuningSpec
 from ncfista_cli.store.checkpoint import is_portable
 from ncfista_cli.store.solution import read_solution, solution_path
 from ncfista_cli.store.versioned import is_format
@@ -120,9 +121,11 @@ class Instance:
         if not is_portable(earlier):
             # Workers cannot compute the hashes of a local run.
             ours |= {key: earlier.get(key) for key, value in ours.items() if is_portable({key: value})}
-        return sorted(
-            key for key in earlier | ours if key.startswith("problem.") and earlier.get(key) != ours.get(key)
+        # A column that divides the folds is no feature, so it is part of the problem.
+        keys = (
+            key for key in earlier | ours if key.startswith(("problem.", "tuning.groups", "tuning.order"))
         )
+        return sorted(key for key in keys if earlier.get(key) != ours.get(key))
 
 
 def _flattened(mapping: dict[str, Any], prefix: str) -> list[tuple[str, Any]]:
@@ -198,7 +201,10 @@ def _loaded(
     inputs = Inputs(path.parent, spec.data, stored, workers, spec.problem.spread_keys)
     try:
         building = time.perf_counter()
-        problem = constrained(spec.problem.build(inputs), spec.problem.constraint_rows(inputs))
+        problem = constrained(
+            spec.problem.build_for(inputs, spec.tuning or TuningSpec.model_construct()),
+            spec.problem.constraint_rows(inputs),
+        )
         if isinstance(problem, Constrained) and spec.problem.is_tuned:
             raise InputError("a penalty cannot be chosen under `constraints`; give its weight as a number")
         setup_seconds = time.perf_counter() - building - inputs.seconds

@@ -123,8 +123,13 @@ class Stages:
     def run(self, shared: SharedChoice | None = None) -> Result:
         if (tuner := tuner_of(self.instance)) is None:
             result = self._fit(self.instance)
-            if self.instance.spec.tuning is not None:
-                result.warnings.append("`tuning` is ignored, since the problem leaves no penalty open")
+            if (keys := self.instance.spec.tuning) is not None:
+                but = (
+                    ""
+                    if keys.groups is keys.order is None
+                    else "; a column that it names is still no feature"
+                )
+                result.warnings.append(f"`tuning` is ignored, since the problem leaves no penalty open{but}")
             return result
         tuning = self.tuning = (self.origin and read_tuning(self.origin, tuner.constants())) or Tuning()
         if tuning.choice is None and shared is not None:

@@ -14,12 +14,9 @@ from ncfista_cli.core.result import Result
 from ncfista_cli.core.status import Halt, Status
 from ncfista_cli.core.storable import storable
 from ncfista_cli.errors import InputError
-from ncfista_cli.problems.tuner import Choice, Standing, Tuner
+from ncfista_cli.problems.tuner import CHOSEN, Choice, Standing, Tuner
 from ncfista_cli.runs.instance import Instance
 from ncfista_cli.specs.tuning import TuningSpec
-
-# The dataset of solution.h5 that holds the chosen keys as JSON, so that the file can be verified alone.
-_CHOSEN = "chosen_penalty"
 
 
 @storable("tuning")
@@ -87,7 +84,7 @@ def as_solved(instance: Instance, solution: Solution) -> Instance:
     if not instance.spec.problem.is_tuned:
         return instance
     try:
-        keys = dict(json.loads(solution[_CHOSEN][0]))
+        keys = dict(json.loads(solution[CHOSEN][0]))
     except (KeyError, IndexError, TypeError, ValueError):
         raise InputError("the problem leaves its penalty open, but the solution names none") from None
     return dataclasses.replace(instance, problem=instance.spec.problem.with_penalty(instance.problem, keys))
@@ -107,6 +104,6 @@ def with_tuning(result: Result, choice: Choice, tuning: Tuning) -> TunedResult:
         "seconds": result.seconds + tuning.earlier_seconds,
         "metrics": {"weight": choice.weight} | result.metrics,
         "warnings": [*choice.warnings * is_finished, *result.warnings],
-        "solution": result.solution | choice.arrays | {_CHOSEN: np.array([json.dumps(choice.keys)])},
+        "solution": result.solution | choice.arrays | {CHOSEN: np.array([json.dumps(choice.keys)])},
     }
     return TunedResult(**(vars(result) | changes), tuning=record)

@@ -1,12 +1,12 @@
-"""The keys of the concave penalties."""
+"""The keys of the penalties that are no h: the concave ones, and that of an NMF."""
 
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ncfista_cli.prox.concave import ConcavePenalty, LogSum, Mcp, Scad
-from ncfista_cli.specs.base import Number, Positive, Spec
+from ncfista_cli.specs.base import AnyCase, NonNegative, Number, Positive, Spec
 from ncfista_cli.specs.registry import Registry
 from ncfista_cli.specs.typed import ByType
 
@@ -52,3 +52,22 @@ CONCAVE_PENALTIES: Registry[ConcaveSpec] = Registry(
 )
 
 AnyConcave = Annotated[ConcaveSpec, ByType(CONCAVE_PENALTIES)]
+
+
+class NmfPenaltySpec(Spec):
+    """weight · (l1_ratio (Σ V + Σ W) + (1 − l1_ratio) (‖V‖² + ‖W‖²)/2)."""
+
+    type: Annotated[Literal["l1", "elastic_net"], AnyCase] = Field(description="l1 has an l1_ratio of 1.")
+    weight: NonNegative = Field(description="The weight of the whole penalty.")
+    l1_ratio: Number | None = Field(None, ge=0, le=1, description="For elastic_net; 0.5 by default.")
+
+    @model_validator(mode="after")
+    def _l1_has_no_ratio(self) -> Self:
+        if self.type == "l1" and self.l1_ratio is not None:
+            raise ValueError("l1_ratio goes with the type elastic_net")
+        return self
+
+    def weights(self) -> tuple[float, float]:
+        """Of the l1 term and of the ridge."""
+        ratio = 1.0 if self.type == "l1" else 0.5 if self.l1_ratio is None else self.l1_ratio
+        return self.weight * ratio, self.weight * (1.0 - ratio)

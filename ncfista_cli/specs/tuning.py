@@ -1,10 +1,11 @@
 """The `tuning` mapping of a problem file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ncfista_cli.specs.base import AnyCase, Count, Natural, Number, Spec
+from ncfista_cli.specs.references import ArrayRef
 
 
 class TuningSpec(Spec):
@@ -13,6 +14,12 @@ class TuningSpec(Spec):
     folds: Natural | None = Field(
         None,
         description="of cross-validation, by default at most 5; 0 follows the path alone, to its last weight",
+    )
+    groups: ArrayRef | None = Field(
+        None, description="a column's name, or an array: rows with the same label stay in one fold"
+    )
+    order: ArrayRef | None = Field(
+        None, description="a column's name, or an array: each fold is validated on rows later than its own"
     )
     count: Count | None = Field(None, description="the weights on the path; 100 in regression")
     least: Annotated[Number, Field(gt=0, lt=1)] | None = Field(
@@ -28,3 +35,11 @@ class TuningSpec(Spec):
         if folds == 1:
             raise ValueError("one fold leaves nothing to fit; give 2 or more, or 0 for the path alone")
         return folds
+
+    @model_validator(mode="after")
+    def _splits_one_way(self) -> Self:
+        if self.groups is not None and self.order is not None:
+            raise ValueError(
+                "give groups to predict for new subjects, or order to predict later rows, but not both"
+            )
+        return self

@@ -1,6 +1,7 @@
 """A spread solve gives the answer of a local one, whatever becomes of its workers."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -57,6 +58,7 @@ CASES = {
     "wide ridge": lambda: regression(30, 600, penalty={"type": "elastic_net", "weight": 1, "l1_ratio": 0.01}),
     "sparse logistic": lambda: regression(400, 200, "sparse", "logistic", standardize=True),
     "weighted poisson": lambda: regression(loss="poisson", weighted=True, standardize=True),
+    "exposure": lambda: regression(loss="poisson", weighted=True, exposure=np.geomspace(0.1, 9, 150)),
     "plain logistic": lambda: regression(loss="logistic", penalty=None),
     "multinomial": lambda: regression(loss="multinomial"),
     "sparse multinomial": lambda: regression(kind="sparse", loss="multinomial"),
@@ -70,7 +72,11 @@ CASES = {
     "tuned logistic": lambda: regression(loss="logistic", penalty=AUTO, standardize=True),
     "tuned sparse": lambda: regression(kind="sparse", penalty=AUTO, standardize=True),
     "tuned in turn": lambda: regression(penalty={"type": "l2_norm", "weight": "auto"}, standardize=True),
+    "tuned offset": lambda: regression(
+        penalty=AUTO | {"factors": [0] + [1] * 11}, offset=np.arange(150) / 50
+    ),
     "nmf": lambda: nmf(),
+    "penalised nmf": lambda: nmf(gaps=0.2) | {"penalty": {"type": "elastic_net", "weight": 0.5}},
     "wide sparse nmf": lambda: nmf(20, 45, "sparse"),
     "nmf with gaps": lambda: nmf(gaps=0.2),
     "sparse nmf with gaps": lambda: nmf(kind="sparse", gaps=0.02),
@@ -85,6 +91,24 @@ CASES = {
 
 def written(name, directory):
     return write_problem(directory, CASES[name](), **(SHORT_PATH if name.startswith("tuned") else {}))
+
+
+@pytest.mark.parametrize("loss", ["squares", "poisson"])
+@pytest.mark.parametrize("split", ["groups", "order"])
+def test_folds_that_impute_by_their_own_rows(loss, split, tmp_path):
+    keys = regression(loss=loss, penalty=AUTO, standardize=True, impute=True)
+    table = pd.DataFrame(keys.pop("X")).add_prefix("x")
+    table = table.mask(np.random.default_rng(0).random(table.shape) < 0.2)
+    table = table.assign(y=keys.pop("y"), week=np.arange(150) // 7, known=np.linspace(0, 1, 150))
+    table.to_parquet(tmp_path / "t.parquet", row_group_size=40)
+    keys |= {"table": "t.parquet", "test": "t.parquet", "target": "y", "offset": "known"}
+    local, spread = solved_both_ways(
+        write_problem(tmp_path, keys, tuning=SHORT_PATH["tuning"] | {split: "week"})
+    )
+    assert_same_answer(local, spread)
+    assert spread["tuning"]["validation_error"] == pytest.approx(
+        local["tuning"]["validation_error"], rel=1e-5
+    )
 
 
 def assert_same_answer(local, spread):

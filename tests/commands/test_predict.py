@@ -106,7 +106,10 @@ def test_top_never_holds_the_whole_matrix():
     seen = Observations(every, np.full(height, best), np.ones(height), every, np.arange(width))
     tracemalloc.start()
     try:
-        found = {row[1] for row in completion.top_columns(solution, seen, 1, None).rows}
+        found = {
+            row[1]
+            for row in completion.top_columns(completion.CompletedMatrix.of(solution), seen, 1, every).rows
+        }
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -36,7 +36,7 @@ def roles(inputs, ref):
 
 def trained(inputs, ref, target, **keys):
     """The features by name, and the targets, of a regression on this table."""
-    data = training_data(inputs, ref, None, None, Declared(target, **keys))
+    data = training_data(inputs, ref, None, {}, Declared(target, **keys))
     return dict(zip(data.features.names.tolist(), densified(data.X).T.tolist(), strict=True)), data.y
 
 

@@ -58,7 +58,7 @@ def test_labels_may_be_text(inputs, write):
 
 def test_the_target_is_found_among_the_features(inputs, write):
     def features(X, y):
-        return training_data(inputs, X, y, None, Declared()).X.tolist()
+        return training_data(inputs, X, y, {}, Declared()).X.tolist()
 
     name, without = write(PATIENTS), [[61, 2.5], [47, 1.5], [55, 4]]
     assert features(name, {"file": name, "columns": 4}) == without

@@ -148,7 +148,7 @@ inputs = Inputs(pathlib.Path(sys.argv[1]))
 inputs.array("a.npy", "a")
 assert not {{"pyarrow", "python_calamine", "xlsxwriter"}} & set(sys.modules)
 for name in {list(WRITERS)}:
-    training_data(inputs, name, None, None, Declared("age", impute=True))
+    training_data(inputs, name, None, {{}}, Declared("age", impute=True))
     inputs.observations({{"file": name, "columns": ["patient", "age", "dose"], "missing": "NA"}}, "observed")
     write_table(inputs.base / f"out-{{name}}", ["a", "b"], [("x", 1.5)])
 assert "pandas" not in sys.modules

@@ -7,6 +7,7 @@ import numpy as np
 
 from ncfista_cli.arrays import Indices, is_sparse
 from ncfista_cli.data.arrays.ids import Ids
+from ncfista_cli.data.schema import VectorRole
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,18 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Rows:
-    """The features of a table's rows, with their targets and weights if it has those."""
+    """The features of a table's rows, with whatever else it says of each."""
 
     X: Labelled
     # Of the table's cells.
     digest: Any
     y: Any = None
-    weights: Any = None
+    # The weights, the offset and so on, by role.
+    vectors: dict[VectorRole, Any] = field(default_factory=dict)
     # By key, the order in which the rows of another array were matched with these.
     orders: dict[str, Indices] = field(default_factory=dict)
+    # A sparse matrix with a 1 for each entry of X that was imputed.
+    imputed: Any = None
 
 
 def _some(names: Ids | None, kept: Indices) -> Ids | None:

@@ -17,6 +17,21 @@ def feature_matrix(table: Table, schema: Schema, allow_missing: bool) -> Matrix:
     return table.matrix(width, not schema.is_sparse, _of_rows, schema, width, allow_missing)
 
 
+def imputed_entries(table: Table, schema: Schema) -> Matrix:
+    """A sparse matrix of the same shape, with a 1 wherever a number was missing."""
+    return table.matrix(len(schema.feature_names), False, _missing_numbers, schema)
+
+
+def _missing_numbers(table: Table, schema: Schema) -> Matrix:
+    from scipy import sparse
+
+    numeric = [column for column in schema.having("feature") if column.type != "category"]
+    places = np.flatnonzero([column.type != "category" for column in schema.feature_columns])
+    rows, at = np.isnan(all_numbers(table, numeric, schema.notation)).nonzero()
+    shape = table.height, len(schema.feature_names)
+    return sparse.csr_array((np.ones(len(rows)), (rows, places[at])), shape=shape)
+
+
 def warn_of_new_levels(table: Table, schema: Schema) -> None:
     for column in (column for column in schema.having("feature") if column.type == "category"):
         codes, positions, levels = known_levels(table, column, schema.notation)

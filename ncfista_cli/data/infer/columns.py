@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 from ncfista_cli.data.align import find, near_twins, twins_warning
 from ncfista_cli.data.arrays.checks import MISSING_CODES, warn_of_missing_code
@@ -10,7 +11,7 @@ from ncfista_cli.data.encode.columns import numbers_of
 from ncfista_cli.data.infer.roles import Guess, guess_columns, row_names_among
 from ncfista_cli.data.infer.totals import total_columns, warn_of_a_row_of_sums
 from ncfista_cli.data.infer.types import Wanted, warn_of_bare_percentages
-from ncfista_cli.data.schema import Column, Declared, Notation
+from ncfista_cli.data.schema import OFFSET_ROLES, VECTOR_KEYS, Column, Declared, Notation, Role
 from ncfista_cli.data.tables.table import Table
 from ncfista_cli.errors import suggestion
 
@@ -21,22 +22,25 @@ _DATES_AS_NUMBERS = ((40179, 49674), (19000101, 20991231))
 def infer_columns(table: Table, declared: Declared, lenient: bool) -> tuple[list[Column], Notation]:
     """With `lenient`, a column that cannot be read is left out with a warning, and not refused."""
     positions, source = table.selected(table.used), table.source
-    excluded, categories, numbers, target, weights = (
-        _positions(table, declared, key) for key in ("exclude", "categories", "numbers", "target", "weights")
+    excluded, categories, numbers = (
+        _positions(table, declared, key) for key in ("exclude", "categories", "numbers")
     )
+    roles: tuple[Role, ...] = ("target", *VECTOR_KEYS)
+    by_role = {role: _positions(table, declared, role) for role in roles}
+    target, groups, named = by_role["target"], by_role["groups"], set[int]().union(*by_role.values())
     if both := categories & numbers:
         raise source.fault(f"the column {table.names[both.pop()]!r} is listed as categories and as numbers")
-    # Weights, and a target that is not classes, are amounts however the file stores them.
-    amounts = weights if declared.classifies else weights | target
+    # Weights, offsets, and a target that is not classes, are amounts however the file stores them.
+    amounts = named - groups - (target if declared.classifies else set())
     wanted: dict[int, Wanted] = dict.fromkeys(target - amounts, "classes")
-    wanted |= dict.fromkeys((table.categorical - amounts) | categories, "category")
+    wanted |= dict.fromkeys((table.categorical - amounts) | categories | (groups - target), "category")
     wanted |= dict.fromkeys(numbers, "number")
-    chosen = categories | numbers | amounts | set(positions if source.options.columns else ())
+    chosen = categories | numbers | amounts | groups | set(positions if source.options.columns else ())
     guesses, notation = guess_columns(
         table, [*table.index_columns, table.used.start, *positions], wanted, chosen
     )
 
-    candidates = [guess for k, guess in guesses.items() if k not in target | weights | categories | numbers]
+    candidates = [guess for k, guess in guesses.items() if k not in named | categories | numbers]
     labels = list(table.index_columns) or row_names_among(table, candidates)
     used = [guesses[k] for k in positions if k not in labels or k in chosen | target]
     columns = [replace(guesses[k].column, role="row names", reason="it names the rows") for k in labels]
@@ -46,12 +50,11 @@ def infer_columns(table: Table, declared: Declared, lenient: bool) -> tuple[list
     if not source.options.columns:
         _mark_totals(table, used, notation)
     for guess in used:
-        if guess.column.position in excluded - target - weights:
+        if own := [role for role in roles if guess.column.position in by_role[role]]:
+            guess.becomes(own[0], f"`{own[0]}` names it")
+            columns += (replace(guess.column, role=role, reason=f"`{role}` names it") for role in own[1:])
+        elif guess.column.position in excluded:
             guess.becomes("excluded", "`exclude` lists it")
-        elif guess.column.position in target:
-            guess.becomes("target", "`target` names it")
-        elif guess.column.position in weights:
-            guess.becomes("weights", "`weights` names it")
     _tell(table, used, notation, lenient)
     columns += (guess.column for guess in used)
     unread = sorted(set(table.used) - set(positions) - set(labels))
@@ -59,7 +62,7 @@ def infer_columns(table: Table, declared: Declared, lenient: bool) -> tuple[list
     return columns, notation
 
 
-def _positions(table: Table, declared: Declared, key: str) -> set[int]:
+def _positions(table: Table, declared: Declared, key: Any) -> set[int]:
     """Of the columns that a key names."""
     given, positions = getattr(declared, key) or (), set()
     offered = set(table.used if key == "exclude" else table.selected(table.used)) if given else set()
@@ -69,7 +72,8 @@ def _positions(table: Table, declared: Declared, key: str) -> set[int]:
             names = [table.names[k] for k in sorted(offered)[:200]]
             hint = "rename one" if found else suggestion(name, names)
             fault = table.source.fault(f"has {len(found) or 'no'} columns named {name!r}; {hint}")
-            raise fault if table.source.purpose == "any" else fault.changed(key=f"problem.{key}")
+            dotted = VECTOR_KEYS.get(key, f"problem.{key}")
+            raise fault if table.source.purpose == "any" else fault.changed(key=dotted)
         positions.update(found)
     return positions
 
@@ -108,11 +112,11 @@ def _tell(table: Table, guesses: Collection[Guess], notation: Notation, lenient:
         column, fault = guess.column, guess.contents.fault
         if fault and column.role == "unreadable" and lenient:
             source.diagnostics.append(replace(fault.diagnostic, kind="warning"))
-        elif fault and column.role in ("unreadable", "target", "weights"):
+        elif fault and column.role in ("unreadable", "target", "weights", *OFFSET_ROLES):
             raise fault
-        elif column.role in ("feature", "target", "weights"):
+        elif column.role in ("feature", "target", "weights", "groups", *OFFSET_ROLES):
             _warn_of_guesses(table, guess, notation)
-        elif column.role != "excluded" and not lenient:
+        elif column.role not in ("excluded", "order") and not lenient:
             key = "" if column.role in ("empty", "constant") else _key_that_keeps(guess)
             left_out.setdefault((column.reason, key), []).append(column.name)
         if column.role == "feature":
@@ -129,7 +133,7 @@ def _warn_of_guesses(table: Table, guess: Guess, notation: Notation) -> None:
     for warning in guess.contents.warnings:
         source.warn(*warning)
     warn_of_bare_percentages(source, column, summary)
-    has_levels = column.type == "category" and column.role == "feature"
+    has_levels = column.type == "category" and column.role in ("feature", "groups")
     if has_levels and (twins := near_twins(sorted(guess.contents.levels))):
         source.warn(twins_warning(twins, f"levels of {column.name!r}"))
     if column.type != "number":

@@ -13,14 +13,16 @@ from ncfista_cli.data.infer.roles import guess_columns, row_names_among
 from ncfista_cli.data.infer.summary import summarise
 from ncfista_cli.data.infer.totals import warn_of_total_rows
 from ncfista_cli.data.infer.types import Wanted, digits_in, warn_of_bare_percentages
-from ncfista_cli.data.schema import Column, Schema
+from ncfista_cli.data.schema import OFFSET_ROLES, Column, Schema
 from ncfista_cli.data.tables.arrow import is_text
 from ncfista_cli.data.tables.table import Table
 
 
 def carried_over(table: Table, trained: Schema, with_target: bool) -> Schema:
     source, offered = table.source, table.selected(table.used)
-    needed = trained.having("feature", "target") if with_target else trained.having("feature")
+    needed = [
+        c for c in trained.having("feature", "target", *OFFSET_ROLES) if with_target or c.role != "target"
+    ]
     # Without headers the columns are named by their numbers, which agree if all those of training are there.
     are_numbered = not (table.header or trained.has_header or source.options.columns)
     have_names = (table.header and trained.has_header) or (

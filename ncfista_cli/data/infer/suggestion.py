@@ -9,15 +9,22 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.data.diagnostics import TextCellError, listed
-from ncfista_cli.data.encode.columns import labels_of, missing_labels
+from ncfista_cli.data.encode.columns import labels_of, levels_in, missing_labels
 from ncfista_cli.data.encode.rows import data_rows
 from ncfista_cli.data.infer.features import with_features
+from ncfista_cli.data.infer.signs import TIME, names_an_id, role_of
 from ncfista_cli.data.infer.summary import Summary, summarise
 from ncfista_cli.data.infer.table_schema import infer_schema
 from ncfista_cli.data.schema import Column, Declared, Schema
 from ncfista_cli.data.tables.table import Table
 
 _WEIGHTS_NAME = re.compile(r"(?i)(sample|case|survey)[\W_]?weights?")
+_SUBJECT_NAME = re.compile(
+    r"(?i)id|(subj(ect)?|patient|participant|person|individual|respondent|donor|user|customer|household|animal"
+    r"|student|speaker)([\W_]?(id|no|nr|number|code|name))?"
+)
+# Ids are worth folds of their own if there is one for each fold, and a tenth of the rows repeat one.
+_FEWEST_GROUPS, _MOST_DISTINCT = 5, 0.9
 
 
 def suggested(table: Table, target: str) -> tuple[Schema, Any, list[str]]:
@@ -46,6 +53,19 @@ def suggested(table: Table, target: str) -> tuple[Schema, Any, list[str]]:
     features = _numeric_features(all_rows, schema)
     incomplete = [column.name for column, summary in features if summary.n_filled < all_rows.height]
     return with_features(table, schema, y, declared) if len(y) else schema, y, incomplete
+
+
+def fold_columns(table: Table, schema: Schema) -> Iterator[tuple[str, str]]:
+    """ "groups" with each column whose ids repeat, and "order" with each column of dates."""
+    for column in schema.columns:
+        if column.role in ("target", "weights", "constant", "empty"):
+            continue
+        if column.type == "date" or (column.type == "number" and role_of(column.name) == TIME):
+            yield "order", column.name
+        elif names_an_id(column.name) or _SUBJECT_NAME.fullmatch(column.name):
+            codes, levels = levels_in(table, column, schema.notation)
+            if codes.min() >= 0 and _FEWEST_GROUPS <= len(levels) <= _MOST_DISTINCT * len(codes):
+                yield "groups", column.name
 
 
 def _numeric_features(table: Table, schema: Schema) -> Iterator[tuple[Column, Summary]]:

@@ -1,30 +1,34 @@
-"""The rows of a table as features, targets and weights."""
+"""The rows of a table as features, targets, weights and the like."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Indices
+from ncfista_cli.arrays import Array, Indices
 from ncfista_cli.data.arrays.checks import check_entries
 from ncfista_cli.data.arrays.labelled import Labelled, Rows
 from ncfista_cli.data.diagnostics import Remedy, listed
-from ncfista_cli.data.encode.columns import labels_of, missing_labels, numbers_of
+from ncfista_cli.data.encode.columns import labels_of, levels_in, missing_labels, numbers_of
 from ncfista_cli.data.encode.digest import table_digest
-from ncfista_cli.data.encode.features import feature_matrix, warn_of_new_levels
+from ncfista_cli.data.encode.features import feature_matrix, imputed_entries, warn_of_new_levels
 from ncfista_cli.data.encode.rows import data_rows, row_names
 from ncfista_cli.data.infer.features import with_features
 from ncfista_cli.data.infer.later_files import carried_over
 from ncfista_cli.data.infer.table_schema import infer_schema, stored_schema, with_warnings
-from ncfista_cli.data.samples.matching import is_column, matched
-from ncfista_cli.data.schema import Declared, Schema
+from ncfista_cli.data.samples.matching import by_role, is_column, matched
+from ncfista_cli.data.schema import OFFSET_ROLES, VECTOR_KEYS, Column, Declared, Notation, Schema, VectorRole
 from ncfista_cli.data.schema.migration import completed
 from ncfista_cli.data.tables.numbers import MISSING
 from ncfista_cli.data.tables.table import Table
 
+# Months, quarters, weeks, and numbers with zeros in front. If they have one length, they sort as texts.
+_PERIOD = re.compile(r"\d{4}(-\d\d|-?Q\d|-?W\d\d)|\d+")
+
 
 def training_rows(table: Table, declared: Declared, vectors: dict[str, Labelled]) -> Rows:
-    """`vectors` are `problem.y` and `problem.weights`, if they are no columns of the table."""
+    """`vectors` are `problem.y`, `problem.weights` and so on, by key, if they are no columns of the table."""
     source, stored = table.source, stored_schema(table, "table")
     migrated = source.schema if source.schema and source.schema.version == 0 else None
     declared = _without_vectors(table, declared, vectors)
@@ -35,20 +39,16 @@ def training_rows(table: Table, declared: Declared, vectors: dict[str, Labelled]
     digest = table_digest(table, schema, names)
     rows = Labelled(np.empty((table.height, 0)), names, is_numbered=table.has_default_index)
     given, orders = matched(rows, "the table", vectors, source.diagnostics)
-    y, weights = given.get("problem.y"), given.get("problem.weights")
+    y, own = given.get("problem.y"), by_role(given)
     for column in schema.having("target"):
         y = labels_of(table, column, schema.notation, declared.classifies)
     counted = _with_targets(table, y, schema)
-    for column in schema.having("weights"):
-        weights = numbers_of(table, column, schema.notation)
-        for row in counted[~np.isfinite(weights[counted])]:
-            cause = "the weight is missing or infinite; write 0 for a row that is not to count"
-            raise source.fault(cause, table.place(row, column.position))
+    own |= _vectors(table, schema, counted, "weights")
     # A row without weight must not even add a level or move a mean.
-    if weights is not None and weights[counted].any():
-        counted = counted[weights[counted] != 0.0]
+    if "weights" in own and own["weights"][counted].any():
+        counted = counted[own["weights"][counted] != 0.0]
+    own |= _vectors(table, schema, counted, *(role for role in VECTOR_KEYS if role != "weights"))
     table, y = table.take(counted), np.asarray(y)[counted]
-    weights = None if weights is None else weights[counted]
     if not (stored or (migrated and migrated.columns)):
         schema = with_warnings(table, lambda: with_features(table, schema, y, declared))
     # A checkpoint of an earlier release holds the iterates for a dense X.
@@ -57,8 +57,42 @@ def training_rows(table: Table, declared: Declared, vectors: dict[str, Labelled]
         raise source.fault("; ".join(["no column is left to be a feature", *schema.warnings]))
     if categories := [column.name for column in schema.having("feature") if column.levels]:
         source.note(f"read as categories, with a feature for each level: {listed(categories)}")
+    imputed = imputed_entries(table, schema) if declared.marks_imputed else None
     X = Labelled(feature_matrix(table, schema, False), col_names=np.array(schema.feature_names, dtype=str))
-    return Rows(X, digest, y, weights, orders)
+    return Rows(X, digest, y, {role: values[counted] for role, values in own.items()}, orders, imputed)
+
+
+def _vectors(table: Table, schema: Schema, counted: Indices, *roles: VectorRole) -> dict[VectorRole, Any]:
+    """The columns that have these roles, with a value for every row. Those that count must be usable."""
+    vectors = {}
+    for role, column in [(own, column) for own in roles for column in schema.having(own)]:
+        if role == "groups":
+            values = labels_of(table, column, schema.notation, classifies=True)
+            is_wrong, cause = missing_labels(values), "the group is missing"
+        else:
+            values = (_times if role == "order" else numbers_of)(table, column, schema.notation)
+            is_wrong, cause = ~np.isfinite(values), f"the {role.removesuffix('s')} is missing or infinite"
+        if role == "weights":
+            cause += "; write 0 for a row that is not to count"
+        if role == "exposure" and not is_wrong[counted].any():
+            is_wrong, cause = values < 0.0, "the exposure is negative"
+        for row in counted[is_wrong[counted]]:
+            raise table.source.fault(cause, table.place(row, column.position))
+        vectors[role] = values
+    return vectors
+
+
+def _times(table: Table, column: Column, notation: Notation) -> Array:
+    """Numbers that rise with time. Other texts than dates and periods would be sorted by the alphabet."""
+    if column.type not in ("category", "text"):
+        return numbers_of(table, column, notation)
+    codes, levels = levels_in(table, column, notation)
+    if wrong := [text for text in levels if len(text) != len(levels[0]) or not _PERIOD.fullmatch(text)]:
+        raise table.source.fault(
+            f"the column {column.name!r} cannot order the rows, since {wrong[0]!r} is not a number, "
+            "a date such as 2024-01-31, or a period such as 2024-01 or 2024Q1"
+        )
+    return np.where(codes < 0, np.nan, codes)
 
 
 def _without_vectors(table: Table, declared: Declared, vectors: dict[str, Labelled]) -> Declared:
@@ -83,9 +117,10 @@ def later_rows(
         y = labels_of(table, schema.having("target")[0], schema.notation, classifies)
         table, y = table.take(counted := _with_targets(table, y, schema)), y[counted]
     warn_of_new_levels(table, schema)
+    offsets = _vectors(table, schema, np.arange(table.height), *OFFSET_ROLES)
     values = feature_matrix(table, schema, allow_missing)
     check_entries(values, table.source, allow_nan=allow_missing)
-    return Rows(Labelled(values, names, is_numbered=is_numbered), digest, y)
+    return Rows(Labelled(values, names, is_numbered=is_numbered), digest, y, offsets)
 
 
 def _with_targets(table: Table, y: Any, schema: Schema) -> Indices:

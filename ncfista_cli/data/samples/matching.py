@@ -1,4 +1,4 @@
-"""Targets and weights that come from files of their own, beside the rows and the columns of X."""
+"""Targets, weights and the like that come from files of their own, beside the rows and the columns of X."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from ncfista_cli.arrays import Indices
 from ncfista_cli.data.align import align
 from ncfista_cli.data.arrays.labelled import Labelled
 from ncfista_cli.data.diagnostics import Diagnostic, Reporter
+from ncfista_cli.data.inputs import Inputs
+from ncfista_cli.data.schema import VECTOR_KEYS, VectorRole
 
 
 def matched(
@@ -26,6 +28,20 @@ def matched(
             raise about.fault(f"has {len(vector.values):,} entries, but {rows_key} has {count:,} rows")
         values[key], rows = vector.values, vector if rows.row_labels is None else rows
     return values, orders
+
+
+def matched_with(
+    inputs: Inputs, rows: Labelled, rows_key: str, vectors: dict[str, Labelled]
+) -> dict[str, Any]:
+    """Each vector in the order of these rows, which becomes part of the record of `inputs`."""
+    values, orders = matched(rows, rows_key, vectors, inputs.diagnostics)
+    for key, order in orders.items():
+        inputs.note_order(key, order)
+    return values
+
+
+def by_role(by_key: dict[str, Any]) -> dict[VectorRole, Any]:
+    return {role: by_key[key] for role, key in VECTOR_KEYS.items() if key in by_key}
 
 
 def is_column(vector: Labelled, origin: str | None, name: str, position: int) -> bool:

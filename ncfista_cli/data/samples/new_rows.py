@@ -1,5 +1,6 @@
 """Rows that a trained model is applied to, read as its training data were."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,9 @@ from ncfista_cli.data.arrays.labelled import Labelled, Rows
 from ncfista_cli.data.diagnostics import TRANSPOSE, listed
 from ncfista_cli.data.files.source import Source
 from ncfista_cli.data.inputs import Inputs
-from ncfista_cli.data.schema import Column, Schema
+from ncfista_cli.data.samples.matching import matched_with
+from ncfista_cli.data.schema import OFFSET_ROLES, Column, Schema, VectorRole
+from ncfista_cli.errors import InputError
 from ncfista_cli.specs.references import as_reference
 
 
@@ -37,10 +40,32 @@ class Features:
 
 def new_rows(inputs: Inputs, ref: Any, key: str, features: Features, allow_missing: bool = False) -> Labelled:
     """With one row for each that is given, and the columns in the order of training."""
+    return _read(inputs, ref, key, features, allow_missing).X
+
+
+def new_samples(
+    inputs: Inputs, ref: Any, key: str, features: Features, offsets: Mapping[VectorRole, tuple[Any, str]]
+) -> Rows:
+    """The same with their offsets. Each has a reference and a key, and without a reference is a column."""
+    given = {role: own for role, own in offsets.items() if own[0] is not None}
+    if given and (schema := features.schema):
+        columns = (replace(c, role="excluded") if c.role in given else c for c in schema.columns)
+        features = replace(features, schema=replace(schema, columns=tuple(columns)))
+    rows = _read(inputs, ref, key, features, False)
+    arrays = {own_key: inputs.labelled_vector(own, own_key) for own, own_key in given.values()}
+    values = matched_with(inputs, rows.X, key, arrays)
+    vectors = rows.vectors | {role: values[own_key] for role, (_, own_key) in given.items()}
+    for role in (role for role in offsets if role not in vectors):
+        raise InputError(f"the model has an {role}, so {key} needs one for each row; give {offsets[role][1]}")
+    return replace(rows, vectors=vectors)
+
+
+def _read(inputs: Inputs, ref: Any, key: str, features: Features, allow_missing: bool) -> Rows:
     schema = features.as_schema() if features.names is not None else features.schema
     columns = schema.having("feature") if schema else []
     has_fills = any(column.fill is not None for column in columns)
-    needs_encoding = has_fills or any(column.levels for column in columns)
+    has_offsets = schema is not None and bool(schema.having(*OFFSET_ROLES))
+    needs_encoding = has_fills or has_offsets or any(column.levels for column in columns)
 
     def build(source: Source) -> Rows | Labelled:
         content, options = load.read(source), source.options
@@ -60,7 +85,7 @@ def new_rows(inputs: Inputs, ref: Any, key: str, features: Features, allow_missi
 
     request = "new rows", allow_missing, str(features.schema)
     found = inputs.load([as_reference(ref)], key, "masked", build, request, like=schema, width=features.count)
-    return found.X if isinstance(found, Rows) else _in_order(inputs, found, key, features)
+    return found if isinstance(found, Rows) else Rows(_in_order(inputs, found, key, features), None)
 
 
 def _n_named_columns(content: Any) -> int:

@@ -1,11 +1,12 @@
 """A regression's training and test data, from one table or from arrays whose rows are matched by name."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Matrix, dense_columns
+from ncfista_cli.arrays import Matrix, dense_columns
 from ncfista_cli.data import load
 from ncfista_cli.data.align import find
 from ncfista_cli.data.arrays.checks import as_matrix, check_entries
@@ -15,14 +16,15 @@ from ncfista_cli.data.files.locate import is_reference
 from ncfista_cli.data.files.source import Purpose, Source
 from ncfista_cli.data.inputs import Inputs
 from ncfista_cli.data.samples.leakage import warn_of_exact_fit
-from ncfista_cli.data.samples.matching import is_column, matched
-from ncfista_cli.data.samples.new_rows import Features, new_rows
-from ncfista_cli.data.schema import Column, Declared, Role, Schema
+from ncfista_cli.data.samples.matching import by_role, is_column, matched, matched_with
+from ncfista_cli.data.samples.new_rows import Features, new_samples
+from ncfista_cli.data.schema import OFFSET_ROLES, VECTOR_KEYS, Column, Declared, Role, Schema, VectorRole
 from ncfista_cli.errors import InputError, suggestion
 from ncfista_cli.linalg.spread import kept
 from ncfista_cli.specs.references import as_reference
 
-_X, _Y, _TABLE, _WEIGHTS, _TEST = (f"problem.{key}" for key in ("X", "y", "table", "weights", "test"))
+_X, _Y, _TABLE, _TEST = (f"problem.{key}" for key in ("X", "y", "table", "test"))
+_TAKEN_OUT: dict[str, Role] = {_Y: "target", VECTOR_KEYS["weights"]: "weights"}
 
 
 @dataclass(frozen=True)
@@ -30,24 +32,30 @@ class Dataset:
     X: Matrix
     # Numbers or text, as it was given.
     y: Any
-    weights: Array | None
+    # As in `Rows`.
+    vectors: dict[VectorRole, Any]
+    imputed: Matrix
     features: Features
     # The target's column, if it has a name.
     target: Column | None
 
 
-def training_data(inputs: Inputs, ref: Any, y_ref: Any, weights_ref: Any, declared: Declared) -> Dataset:
-    """`ref` is the table with the target that is declared, or else X."""
-    key, vectors = _X if declared.target is None else _TABLE, {}
+def training_data(
+    inputs: Inputs, ref: Any, y_ref: Any, vector_refs: Mapping[VectorRole, Any], declared: Declared
+) -> Dataset:
+    """`ref` is the table with the target that is declared, or else X. A vector is a column or an array."""
+    key, vectors, columns = _X if declared.target is None else _TABLE, {}, dict[str, Any]()
     if y_ref is not None:
         vectors[_Y] = _targets(inputs, y_ref, _Y, declared.classifies)
-    if isinstance(weights_ref, str) and not is_reference(weights_ref, inputs.base, inputs.default_file):
-        declared = replace(declared, weights=weights_ref)
-    elif weights_ref is not None:
-        vectors[_WEIGHTS] = inputs.labelled_vector(weights_ref, _WEIGHTS)
+    for role, own in vector_refs.items():
+        if isinstance(own, str) and not is_reference(own, inputs.base, inputs.default_file):
+            columns[role] = own
+        elif own is not None:
+            own_key = VECTOR_KEYS[role]
+            vectors[own_key] = inputs.labelled_vector(own, own_key, allow_text=role == "groups")
+    declared = replace(declared, **columns)
     # X is read by its columns' types only if it must be, so that a column of ones stays a feature.
-    keys = declared.target, declared.weights, declared.impute, declared.categories, declared.numbers
-    is_typed = any(keys)
+    is_typed = any((declared.target, columns, declared.impute, declared.categories, declared.numbers))
 
     def build(source: Source) -> Rows | Labelled:
         content = load.read(source)
@@ -66,14 +74,14 @@ def training_data(inputs: Inputs, ref: Any, y_ref: Any, weights_ref: Any, declar
     if isinstance(rows, Labelled):
         given, orders = matched(rows, key, vectors, inputs.diagnostics)
         X = _without_others(inputs, rows, vectors, declared)
-        rows = Rows(X, inputs.digests[key], given[_Y], given.get(_WEIGHTS), orders)
+        rows = Rows(X, inputs.digests[key], given[_Y], by_role(given), orders)
     for other, order in rows.orders.items():
         inputs.note_order(other, order)
     X, schema = rows.X, inputs.schemas.get(key)
     features = Features(X.values.shape[1], None if X.col_names is None else X.col_names.astype(str), schema)
     warn_of_exact_fit(X.values, rows.y, features.names, inputs.about(key))
     target = schema.having("target")[0] if schema and declared.target else _as_column(vectors[_Y])
-    return Dataset(X.values, rows.y, rows.weights, features, target)
+    return Dataset(X.values, rows.y, rows.vectors, rows.imputed, features, target)
 
 
 def _as_column(y: Labelled) -> Column | None:
@@ -83,31 +91,32 @@ def _as_column(y: Labelled) -> Column | None:
     return replace(column, type="category") if y.values.dtype.kind == "U" else column
 
 
-def test_table(inputs: Inputs, ref: Any, training: Dataset, classifies: bool) -> tuple[Matrix, Any]:
+def test_table(inputs: Inputs, ref: Any, training: Dataset, classifies: bool) -> Rows:
     from ncfista_cli.data.samples.from_table import later_rows
 
     if (target := training.target) is None or training.features.names is None:
         raise InputError(f"{_TEST}: the training data have no column names, so give {{X: ..., y: ...}}")
     like = training.features.as_schema()
+    for role in (role for role in OFFSET_ROLES if role in training.vectors and not like.having(role)):
+        raise InputError(f"{_TEST}: the {role} is no column, so give {{X: ..., y: ..., {role}: ...}}")
     others = [column for column in like.columns if column.name != target.name or column.role == "feature"]
     like = replace(like, columns=(*others, target))
 
     def build(source: Source) -> Rows:
         return later_rows(load.table(source), like, classifies=classifies)
 
-    rows = inputs.load([as_reference(ref)], _TEST, "table", build, classifies, like=like)
-    return rows.X.values, rows.y
+    rows: Rows = inputs.load([as_reference(ref)], _TEST, "table", build, classifies, like=like)
+    return rows
 
 
-def test_arrays(
-    inputs: Inputs, X_ref: Any, y_ref: Any, training: Dataset, classifies: bool
-) -> tuple[Matrix, Any]:
-    X, key = new_rows(inputs, X_ref, f"{_TEST}.X", training.features), f"{_TEST}.y"
-    y = _targets(inputs, y_ref, key, classifies, like=inputs.schemas.get(_Y) or training.features.schema)
-    given, orders = matched(X, f"{_TEST}.X", {key: y}, inputs.diagnostics)
-    for order in orders.values():
-        inputs.note_order(key, order)
-    return X.values, given[key]
+def test_arrays(inputs: Inputs, refs: Mapping[str, Any], training: Dataset, classifies: bool) -> Rows:
+    """`refs` has X, y, and the offset and the exposure unless they are columns of X."""
+    for role in (role for role in OFFSET_ROLES if refs[role] is not None and role not in training.vectors):
+        raise InputError(f"{_TEST}.{role}: the training data have no {role}; remove it")
+    offsets = {role: (refs[role], f"{_TEST}.{role}") for role in OFFSET_ROLES if role in training.vectors}
+    rows, key = new_samples(inputs, refs["X"], f"{_TEST}.X", training.features, offsets), f"{_TEST}.y"
+    y = _targets(inputs, refs["y"], key, classifies, like=inputs.schemas.get(_Y) or training.features.schema)
+    return replace(rows, y=matched_with(inputs, rows.X, f"{_TEST}.X", {key: y})[key])
 
 
 def _targets(inputs: Inputs, ref: Any, key: str, classifies: bool, like: Schema | None = None) -> Labelled:
@@ -123,7 +132,7 @@ def _targets(inputs: Inputs, ref: Any, key: str, classifies: bool, like: Schema 
 def _without_others(
     inputs: Inputs, X: Labelled, vectors: dict[str, Labelled], declared: Declared
 ) -> Labelled:
-    """A matrix less the columns that are excluded, or are the target or the weights."""
+    """A matrix less the columns that are excluded, or are the target, the weights or the like."""
     about, width, schema = inputs.about(_X), X.values.shape[1], inputs.schemas.get(_X)
     if (
         not declared.exclude
@@ -146,7 +155,7 @@ def _without_others(
             column = np.sort(dense_columns(X.values, np.array([k])), axis=None)
             if np.array_equal(column, np.sort(vector.values)):
                 about.warn(f"left out the column {names[k]!r}, which is {key}")
-                roles[k] = "target" if key == _Y else "weights"
+                roles[k] = _TAKEN_OUT.get(key, "excluded")
     if not roles:
         return X
     if len(roles) == width:

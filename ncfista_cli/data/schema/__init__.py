@@ -18,11 +18,23 @@ MISSING_LEVEL = "(missing)"
 Layout: TypeAlias = Literal["matrix", "ratings", "table", "array"]
 # A boolean is 0 or 1, and a date counts days from 1970. Only a category has levels.
 ColumnType: TypeAlias = Literal["number", "boolean", "date", "number or date", "category", "text"]
-UsedRole: TypeAlias = Literal["feature", "target", "weights", "row names", "row id", "column id", "value"]
+UsedRole: TypeAlias = Literal["feature", "target", "row names", "row id", "column id", "value"]
+# What a regression knows of each row besides its features and its target. Each is a column or an array.
+VectorRole: TypeAlias = Literal["weights", "offset", "exposure", "groups", "order"]
 UnusedRole: TypeAlias = Literal[
     "excluded", "id", "date", "total", "constant", "empty", "free text", "copy of the target", "unreadable"
 ]
-Role: TypeAlias = UsedRole | UnusedRole
+Role: TypeAlias = UsedRole | VectorRole | UnusedRole
+
+VECTOR_KEYS: dict[VectorRole, str] = {
+    "weights": "problem.weights",
+    "offset": "problem.offset",
+    "exposure": "problem.exposure",
+    "groups": "tuning.groups",
+    "order": "tuning.order",
+}
+# Those that are part of a prediction, so that new rows need them too.
+OFFSET_ROLES: tuple[VectorRole, ...] = ("offset", "exposure")
 
 
 @dataclass(frozen=True)
@@ -119,6 +131,15 @@ class Schema:
                 names.append(column.name)
         return names
 
+    @property
+    def feature_columns(self) -> list[Column]:
+        """For each feature, the column that it comes from."""
+        return [
+            column
+            for column in self.having("feature")
+            for _ in range(len(self.levels_with_features(column)) if column.type == "category" else 1)
+        ]
+
     def digest(self) -> str:
         """Of what the hash of the cells leaves open: which columns became which features."""
         features = [(column.name, column.levels) for column in self.having("feature")]
@@ -159,3 +180,9 @@ class Declared:
     classifies: bool = False
     has_intercept: bool = False
     impute: bool = False
+    offset: str | None = None
+    exposure: str | None = None
+    groups: str | None = None
+    order: str | None = None
+    # Whether to note which entries were imputed, so that each fold can impute them again.
+    marks_imputed: bool = False

@@ -84,6 +84,5 @@ def released_datasets(schema: Schema) -> dict[str, Any]:
     encoding = {"levels": levels, "drop_first": schema.drops_first_level, "unused": unused}
     datasets = {"encoding": np.array([json.dumps(encoding)])}
     if any(column.fill is not None for column in features):
-        counts = [len(schema.levels_with_features(c)) if c.type == "category" else 1 for c in features]
-        datasets["fills"] = np.repeat([column.fill or 0.0 for column in features], counts)
+        datasets["fills"] = np.array([column.fill or 0.0 for column in schema.feature_columns])
     return datasets

@@ -27,6 +27,12 @@ class Baseline:
     def removed_from(self, rows: Indices, cols: Indices, values: Array) -> Array:
         return values - self.at(rows, cols)
 
+    def for_new_rows(self, rows: Indices, cols: Indices, values: Array, height: int) -> "Baseline":
+        """With the biases that training would give these rows, if it gave any."""
+        sums = np.bincount(rows, values - self.mean - self.col_bias[cols], height)
+        biases = sums / (np.bincount(rows, minlength=height) + _PRIOR_COUNT)
+        return Baseline(self.mean, biases if self.row_bias.any() else np.zeros(height), self.col_bias)
+
 
 def fit_baseline(pattern: Pattern, values: Array, center: str) -> Baseline:
     # The clip makes the mean of equal values exact.

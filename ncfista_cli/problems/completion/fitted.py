@@ -1,8 +1,10 @@
 """A completed matrix: its error on held-out entries, and predictions under the user's own ids."""
 
 import contextlib
+import json
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from ncfista_cli.core.problem import Solution
 from ncfista_cli.data import load
 from ncfista_cli.data.arrays.ids import Ids, locate
 from ncfista_cli.data.arrays.observations import Observations
+from ncfista_cli.data.diagnostics import listed
 from ncfista_cli.data.files.record import has_read
 from ncfista_cli.data.inputs import Inputs
 from ncfista_cli.drawing import Heat, Panel, spectrum
@@ -21,6 +24,9 @@ from ncfista_cli.problems.completion.model import CompletedMatrix
 from ncfista_cli.problems.completion.problem import Completion
 from ncfista_cli.problems.completion.scaling import unlike_columns
 from ncfista_cli.problems.fitted import Fitted, Query, Table, Training, component_names, rows_of
+from ncfista_cli.problems.tuner import CHOSEN
+from ncfista_cli.prox.concave import ConcavePenalty, LogSum
+from ncfista_cli.specs.penalties import CONCAVE_PENALTIES
 from ncfista_cli.specs.references import as_observed
 
 _OBSERVED = "problem.observed"
@@ -31,6 +37,7 @@ _MOST_DRAWN_COLUMNS = 100
 
 class FittedCompletion(Fitted):
     predicts = ("pairs", "top")
+    predict_options = ("observed",)
 
     def metrics(self, problem: Completion) -> dict[str, Any]:
         metrics: dict[str, Any] = {"rank": len(self.solution["s"])}
@@ -57,11 +64,19 @@ class FittedCompletion(Fitted):
         return warnings
 
     def predict(self, query: Query, training: Training) -> Table:
+        solution, like = self.solution, training.inputs.stored.get(_OBSERVED)
+        new = None if query.observed is None else _new_rows(solution, query, training)
         if query.top is None:
-            like = training.inputs.stored.get(_OBSERVED)
-            return _for_pairs(self.solution, *query.inputs.pairs(query.pairs, "--pairs", like))
-        seen = _observed_entries(training, "--top leaves out")
-        return top_columns(self.solution, seen, query.top, query.rows)
+            return _for_pairs(solution, new, *query.inputs.pairs(query.pairs, "--pairs", like))
+        model, seen = new or (CompletedMatrix.of(solution), _observed_entries(training, "--top leaves out"))
+        if query.rows and (places := locate(np.array(query.rows), seen.row_ids)).min() < 0:
+            raise InputError(
+                f"--rows: {'--observed has' if new else 'training saw'} no row with the id "
+                f"'{query.rows[int(places.argmin())]}'; its ids run from {seen.row_ids[0]} "
+                f"to {seen.row_ids[-1]}"
+            )
+        table = top_columns(model, seen, query.top, places if query.rows else np.arange(seen.shape[0]))
+        return replace(table, notes=[*_equal_values(solution), *table.notes])
 
     def parts(self) -> list[str]:
         return ["filled", "rows", "columns"]
@@ -96,8 +111,43 @@ def _equal_values(solution: Solution) -> list[str]:
     ]
 
 
-def _for_pairs(solution: Solution, row_ids: Ids, col_ids: Ids) -> Table:
+def _concave(solution: Solution, training: Training) -> ConcavePenalty:
+    keys = training.keys | (json.loads(solution[CHOSEN][0]) if CHOSEN in solution else {})
+    if (penalty := keys.get("penalty")) is None:
+        return LogSum(keys["mu"] * keys["beta"], keys["tau"])
+    return CONCAVE_PENALTIES[penalty["type"]].model_validate(penalty).penalty()
+
+
+def _new_rows(solution: Solution, query: Query, training: Training) -> tuple[CompletedMatrix, Observations]:
+    """The model of the rows in --observed, and their entries in the columns of training."""
+    about, like = query.inputs.about("--observed"), training.inputs.stored.get(_OBSERVED)
+    given = query.inputs.observations(
+        query.observed, "--observed", duplicates=training.keys["duplicates"], like=like
+    )
+    places = locate(given.col_ids, solution["col_ids"])
+    if not (is_known := places[given.cols] >= 0).any():
+        raise about.fault(
+            f"has no entry in the columns of training, such as {listed(solution['col_ids'][:3].tolist())}"
+        )
+    if not is_known.all():
+        unknown = listed(given.col_ids[np.unique(given.cols[~is_known])].tolist())
+        about.warn(f"left out the entries of columns that training never saw: {unknown}")
+    if len(old := given.row_ids[locate(given.row_ids, solution["row_ids"]) >= 0]):
+        about.warn(f"training had the row(s) {listed(old.tolist())} too; here only this file's entries count")
+    entries = given.rows[is_known], places[given.cols[is_known]], given.values[is_known]
+    seen, values = Observations(*entries, given.row_ids, solution["col_ids"]), solution["s"]
+    ridges = _concave(solution, training).derivative(values) / values
+    return CompletedMatrix.of(solution).for_new_rows(seen, ridges), seen
+
+
+def _for_pairs(
+    solution: Solution, new: tuple[CompletedMatrix, Observations] | None, row_ids: Ids, col_ids: Ids
+) -> Table:
     rows, cols = locate(row_ids, solution["row_ids"]), locate(col_ids, solution["col_ids"])
+    values = CompletedMatrix.of(solution).predict(rows, cols)
+    if new is not None:
+        is_new = (new_rows := locate(row_ids, new[1].row_ids)) >= 0
+        values[is_new], rows = new[0].predict(new_rows[is_new], cols[is_new]), np.maximum(rows, new_rows)
     known, notes = (rows >= 0) & (cols >= 0), []
     if not known.all():
         at = int(known.argmin())
@@ -105,7 +155,6 @@ def _for_pairs(solution: Solution, row_ids: Ids, col_ids: Ids) -> Table:
             f"{np.count_nonzero(~known):,} of {len(known):,} pairs, such as ({row_ids[at]}, {col_ids[at]}), "
             "have an id that training never saw; they get the baseline alone"
         )
-    values = CompletedMatrix.of(solution).predict(rows, cols)
     return Table.of({"row": row_ids, "column": col_ids, "prediction": values, "known": known}, notes)
 
 
@@ -190,16 +239,9 @@ def _top_rows(
         yield from rows_of(row_ids, seen.col_ids[cols], model.clipped(cols, scores[cols]), ranks)
 
 
-def top_columns(solution: Solution, seen: Observations, count: int, only: list[str] | None) -> Table:
-    """The `count` best unobserved columns of each row, or of the rows whose ids are in `only`."""
-    rows = np.arange(seen.shape[0]) if only is None else locate(np.array(only), seen.row_ids)
-    if only is not None and rows.min() < 0:
-        raise InputError(
-            f"--rows: training saw no row with the id '{only[int(rows.argmin())]}'; "
-            f"its ids run from {seen.row_ids[0]} to {seen.row_ids[-1]}"
-        )
-    found = _top_rows(CompletedMatrix.of(solution), seen, rows, count)
-    notes = _equal_values(solution)
+def top_columns(model: CompletedMatrix, seen: Observations, count: int, rows: Indices) -> Table:
+    """The `count` best unobserved columns of each of these rows."""
+    found, notes = _top_rows(model, seen, rows, count), []
     if full := np.count_nonzero(np.bincount(seen.rows, minlength=seen.shape[0])[rows] == seen.shape[1]):
         notes.append(
             f"{full:,} row(s) have a value in every column, which leaves nothing to recommend; "

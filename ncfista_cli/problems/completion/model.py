@@ -1,11 +1,13 @@
 """A completed matrix as solution.h5 stores it, and its predictions."""
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ncfista_cli.arrays import Array, Indices, norm
 from ncfista_cli.core.problem import Solution
+from ncfista_cli.data.arrays.observations import Observations
 from ncfista_cli.linalg.pattern import product_entries
 from ncfista_cli.problems.completion.baseline import Baseline
 from ncfista_cli.problems.completion.scaling import ColumnScales
@@ -13,20 +15,45 @@ from ncfista_cli.problems.completion.scaling import ColumnScales
 
 @dataclass(frozen=True)
 class CompletedMatrix:
-    """baseline + left · rightᵀ, in the user's units and clipped to the range of the observed values."""
+    """baseline + left · rightᵀ, in the user's units and as a rule clipped to the observed range."""
 
     left: Array
     right: Array
     baseline: Baseline
     value_range: tuple[float, float]
     scales: ColumnScales | None
+    clips: bool
 
     @classmethod
     def of(cls, solution: Solution) -> "CompletedMatrix":
         baseline = Baseline(float(solution["mean"]), solution["row_bias"], solution["col_bias"])
         low, high = solution["value_range"]
         left, right = solution["U"] * solution["s"], np.ascontiguousarray(solution["Vt"].T)
-        return cls(left, right, baseline, (low, high), ColumnScales.stored_in(solution))
+        return cls(
+            left,
+            right,
+            baseline,
+            (low, high),
+            ColumnScales.stored_in(solution),
+            bool(solution.get("clip", True)),
+        )
+
+    def for_new_rows(self, seen: Observations, ridges: Array) -> "CompletedMatrix":
+        """The same columns, with rows that are fitted to these entries.
+
+        At a stationary point, each row of `left` is the ridge regression of its entries on `right`, where
+        component k has the ridge p′(σₖ)/σₖ. A new row gets the same.
+        """
+        rows, cols, height = seen.rows, seen.cols, seen.shape[0]
+        values = self.scales.scaled(cols, seen.values) if self.scales else seen.values
+        baseline = self.baseline.for_new_rows(rows, cols, values, height)
+        targets, left = baseline.removed_from(rows, cols, values), np.zeros((height, len(ridges)))
+        starts, penalty = np.searchsorted(rows, np.arange(height + 1)), np.diag(ridges)
+        for row, own in enumerate(itertools.starmap(slice, itertools.pairwise(starts))):
+            known = self.right[cols[own]]
+            # Where the penalty is flat, a row with few entries has many fits, and gets the shortest.
+            left[row] = np.linalg.lstsq(known.T @ known + penalty, targets[own] @ known, rcond=1e-12)[0]
+        return replace(self, left=left, baseline=baseline)
 
     def predict(self, rows: Indices, cols: Indices) -> Array:
         """A pair with the index −1, an id that training never saw, gets the baseline alone."""
@@ -52,4 +79,6 @@ class CompletedMatrix:
         return self.scales.unscaled(np.arange(len(self.right)), scores) if self.scales else scores
 
     def clipped(self, cols: Indices, values: Array) -> Array:
+        if not self.clips:
+            return values
         return self.scales.clipped(cols, values) if self.scales else np.clip(values, *self.value_range)

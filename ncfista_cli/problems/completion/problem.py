@@ -59,12 +59,13 @@ class Completion(PosedProblem[Composite]):
         center: str = "none",
         test: Ratings | None = None,
         scale: str = "none",
+        clip: bool = True,
     ) -> None:
         self.shape = (len(ids[0]), len(ids[1]))
         self.pattern = pattern_of(observed.rows, observed.cols, self.shape)
         self.holds_long_sums = self.pattern.fits_dense
         self.ids, self.concave, self.test = ids, concave, test
-        self.center, self.scale, self._given_radius = center, scale, radius
+        self.center, self.scale, self.clip, self._given_radius = center, scale, clip, radius
         self.value_range = np.array([observed.values.min(), observed.values.max()])
         self.observed, self.targets, self.scales = observed, observed.values, None
         if scale == "columns":
@@ -83,7 +84,7 @@ class Completion(PosedProblem[Composite]):
         missing = self.pattern.entry_count - len(self.targets)
         largest = float(max(self.targets.max(), -self.targets.min()))
         filled = math.sqrt(norm(self.targets) ** 2 + missing * largest**2)
-        self.radius = filled if radius is None else radius
+        self.radius = radius or (filled if clip else math.inf)
         self.most_rank = min(*self.shape, _MOST_FACTOR_ENTRIES // sum(self.shape))
 
     def penalised(self, concave: ConcavePenalty) -> "Completion":
@@ -95,7 +96,8 @@ class Completion(PosedProblem[Composite]):
 
     def trained_on(self, part: Ratings) -> "Completion":
         """The problem on some of the entries. Its baseline and its scales know no others."""
-        return Completion(part, self.ids, self.concave, self._given_radius, self.center, None, self.scale)
+        radius = self._given_radius
+        return Completion(part, self.ids, self.concave, radius, self.center, None, self.scale, self.clip)
 
     def value(self, z: Composite) -> float:
         return 0.5 * norm(z.on_pattern() - self.targets) ** 2 + self.concave.smooth_value(z.svd().values)
@@ -159,6 +161,7 @@ class Completion(PosedProblem[Composite]):
             "row_bias": self.baseline.row_bias,
             "col_bias": self.baseline.col_bias,
             "value_range": self.value_range,
+            **({} if self.clip else {"clip": np.asarray(0)}),
             **(self.scales.arrays() if self.scales else {}),
         }
 

@@ -68,6 +68,9 @@ class CompletionSpec(ProblemSpec):
         "none",
         description="columns: divide each column by its standard deviation, for a table of mixed units",
     )
+    clip: bool = Field(
+        True, description="false lets predictions leave the observed range, and removes the default radius"
+    )
     test: ObservedRef | None = Field(None, description="held-out entries, for metrics.test_rmse")
     duplicates: Annotated[Literal["error", "mean", "last"], AnyCase] = Field(
         "error", description="what a repeated (row, column) pair means"
@@ -128,7 +131,9 @@ class CompletionSpec(ProblemSpec):
                 raise InputError("problem.test has no entry")
             test = Ratings(*held.positions_in(seen), held.values)
         observed, ids = Ratings(seen.rows, seen.cols, seen.values), (seen.row_ids, seen.col_ids)
-        return Completion(observed, ids, self._concave(), self.radius, self.center, test, self.scale)
+        return Completion(
+            observed, ids, self._concave(), self.radius, self.center, test, self.scale, self.clip
+        )
 
     def auto_method(self, task: Task) -> Method[Any]:
         return auto.choose(task)

@@ -22,6 +22,7 @@ from ncfista_cli.core.vectors import Dense, Vector, mix_arrays
 from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.linalg.spread import remembered
 from ncfista_cli.problems.nmf.incomplete import IncompleteNmf
+from ncfista_cli.problems.nmf.penalty import Penalty
 from ncfista_cli.problems.nmf.problem import Nmf
 from ncfista_cli.strategies.handover import GiveUp, Handover, Specialised
 
@@ -78,7 +79,7 @@ class ExtrapolatedHals(Specialised[State]):
 
     def __init__(self, task: Task, problem: Nmf) -> None:
         super().__init__(task)
-        self.problem = problem
+        self.problem, self.terms = problem, problem.terms
         self.is_tall = problem.X.shape[0] >= problem.X.shape[1]
         is_thin = is_sparse(problem.X) and problem.X.nnz < _THIN * problem.shape[0]
         self.sweeps = (_THIN_SWEEPS, _THIN_SWEEPS) if is_thin else (_LONG_SWEEPS, _SHORT_SWEEPS)
@@ -103,7 +104,7 @@ class ExtrapolatedHals(Specialised[State]):
         wider = self.problem.wider_start
         factors = wider[1:] if wider is not None and wider[0] is z0 else self.problem.factors(z0.z)
         long, short = factors[:: 1 if self.is_tall else -1]
-        state = self._at_rest(long.astype(dtype), short.astype(dtype), self.oracle.f(z0))
+        state = self._at_rest(long.astype(dtype), short.astype(dtype), self.oracle.phi(z0))
         if len(long) > self.problem.rank:
             # Such a start is close to a minimum, which the usual momentum would overshoot.
             state.wide_steps, state.beta = _WIDE_STEPS, 0.2
@@ -116,19 +117,29 @@ class ExtrapolatedHals(Specialised[State]):
     def _restart(self, state: State) -> None:
         """Balance each component's two lengths, change the precision if due, and drop the momentum."""
         dtype = np.float64 if state.needs_double else state.long.dtype
-        scale = np.sqrt(_imbalance(state.long, state.short)).astype(dtype)[:, None]
+        scale = np.sqrt(self.terms.imbalance(state.long, state.short)).astype(dtype)[:, None]
         long, short = state.long / scale, state.short * scale
-        rested = self._at_rest(long, short, self.oracle.f(self._factors(long, short).expanded()))
+        rested = self._at_rest(long, short, self.oracle.phi(self._factors(long, short).expanded()))
         for name in State.__slots__:
             setattr(state, name, getattr(rested, name))
 
     def step(self, state: State) -> Step:
         if state.wide_steps:
             return self._wide_step(state)
-        balance = np.abs(np.log(_imbalance(state.long, state.short))).max()
-        if state.needs_double or balance > math.log(_WORST_BALANCE):
+        imbalance = self.terms.imbalance(state.long, state.short)
+        if state.needs_double or np.abs(np.log(imbalance)).max() > math.log(_WORST_BALANCE):
             self._restart(state)
+        elif self.terms:
+            self._rescale(state, np.sqrt(imbalance)[:, None])
         return self._step(state, state.beta)
+
+    def _rescale(self, state: State, scale: Array) -> None:
+        """Only the penalty depends on how a component is divided, so alternating steps find that slowly."""
+        long, short = state.long / scale, state.short * scale
+        state.objective += self.terms.change(state.long, long) + self.terms.change(state.short, short)
+        state.long, state.short, state.solved = long, short, state.solved / scale
+        for name in ("image", "slope", "earlier_short", "earlier_image"):
+            setattr(state, name, getattr(state, name) * scale)
 
     def _wide_step(self, state: State) -> Step:
         """It reports the point without the spare components. Its moves are jumps, not to be extrapolated."""
@@ -153,17 +164,17 @@ class ExtrapolatedHals(Specialised[State]):
         square = inner(long @ long.T, short @ short.T)
         objective = 0.5 * (self.problem.squared_norm + square) - float(np.sum(long * image, dtype=np.float64))
         if objective > _CLOSE_FIT * self.problem.squared_norm:
-            return objective
-        return self.oracle.f(self._factors(long, short).expanded())
+            return objective + self.problem.h.value(long) + self.problem.h.value(short)
+        return self.oracle.phi(self._factors(long, short).expanded())
 
     def _step(self, state: State, beta: float) -> Step:
         # X is linear in the short factor, so its extrapolation needs no product.
         ahead = mix_arrays(1.0 + beta, state.short, -beta, state.earlier_short)
         ahead_image = mix_arrays(1.0 + beta, state.image, -beta, state.earlier_image)
-        solved = _sweep(state.long, ahead @ ahead.T, ahead_image, self.sweeps[0])
+        solved = _sweep(state.long, ahead @ ahead.T, ahead_image, self.terms, self.sweeps[0])
         long = np.maximum(mix_arrays(1.0 + beta, solved, -beta, state.solved), 0.0)
         long_gram, long_image = long @ long.T, rows_times(long, self._tall_data(long.dtype))
-        short = _sweep(np.maximum(ahead, 0.0), long_gram, long_image, self.sweeps[1])
+        short = _sweep(np.maximum(ahead, 0.0), long_gram, long_image, self.terms, self.sweeps[1])
         image = self._image(short)
         slope, short_slope = (short @ short.T) @ long - image, long_gram @ short - long_image
         self.oracle.counts.f += 1
@@ -174,7 +185,8 @@ class ExtrapolatedHals(Specialised[State]):
         moved, short_moved = long - state.long, short - state.short
         change = inner(state.slope, moved) + 0.5 * inner(state.short @ state.short.T, moved @ moved.T)
         change += inner(short_slope, short_moved) - 0.5 * inner(long_gram, short_moved @ short_moved.T)
-        residual = math.hypot(_projected_norm(long, slope), _projected_norm(short, short_slope))
+        change += self.terms.change(state.long, long) + self.terms.change(state.short, short)
+        residual = math.hypot(_residual(long, slope, self.terms), _residual(short, short_slope, self.terms))
         if not (math.isfinite(change) and math.isfinite(residual)):
             raise GiveUp(self._factors(state.long, state.short).expanded())
 
@@ -215,12 +227,12 @@ class IncompleteHals(Specialised[IncompleteState]):
 
     def start(self, z0: Vector) -> IncompleteState:
         assert isinstance(z0, Dense)
-        return IncompleteState(z0, self.oracle.f(z0), *self.problem.factors(z0.z))
+        return IncompleteState(z0, self.oracle.phi(z0), *self.problem.factors(z0.z))
 
     def _swept(self, side: int, factor: Array, other: Array) -> Array:
         X = self.problem.X
         return self.problem.updated(
-            side, _incomplete_sweeps, other, factor, rows_times(other, X if side else X.T)
+            side, _incomplete_sweeps, other, rows_times(other, X if side else X.T), factor
         )
 
     def step(self, state: IncompleteState) -> Step:
@@ -230,11 +242,11 @@ class IncompleteHals(Specialised[IncompleteState]):
         solved = self._swept(0, Vt, ahead)
         Vt = np.maximum(mix_arrays(1.0 + beta, solved, -beta, state.solved), 0.0)
         earlier, W = W, self._swept(1, ahead, Vt)
-        scale = np.sqrt(_imbalance(Vt, W))[:, None]
+        scale = np.sqrt(problem.terms.imbalance(Vt, W))[:, None]
         Vt, solved, W, earlier = Vt / scale, solved / scale, W * scale, earlier * scale
-        z = Dense(problem.joined(Vt, W), h=0.0)
+        z = Dense(problem.joined(Vt, W))
         self.oracle.counts.prox += 1
-        objective, residual = self.oracle.f(z), _projected_norm(z.z, problem.gradient(z).z)
+        objective, residual = self.oracle.phi(z), _residual(z.z, problem.gradient(z).z, problem.terms)
         self.oracle.counts.grad += 1
         if not (math.isfinite(objective) and math.isfinite(residual)):
             raise GiveUp(state.z)
@@ -245,7 +257,7 @@ class IncompleteHals(Specialised[IncompleteState]):
         return Step(z, objective, residual, restarted=has_risen)
 
 
-def _incomplete_sweeps(grams: Array, factor: Array, image: Array) -> Array:
+def _incomplete_sweeps(grams: Array, image: Array, factor: Array) -> Array:
     factor, diagonal = factor.copy(), np.einsum("iij->ij", grams)
     steps = np.divide(1.0, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0.0)
     for _ in range(_LONG_SWEEPS):
@@ -278,16 +290,11 @@ def _by_use(long: Array, short: Array, count: int) -> list[int]:
     return kept + dropped[::-1]
 
 
-def _imbalance(long: Array, short: Array) -> Array:
-    """The ratio of each component's two lengths, or 1 where one of them is zero."""
-    above, below = np.einsum("ij,ij->i", long, long), np.einsum("ij,ij->i", short, short)
-    ratio: Array = np.divide(above, below, out=np.ones_like(above), where=(above > 0.0) & (below > 0.0))
-    return np.sqrt(ratio)
-
-
-def _sweep(factor: Array, gram: Array, image: Array, sweeps: int) -> Array:
-    """Minimise ½⟨F, gram·F⟩ − ⟨image, F⟩ over F ≥ 0, one row at a time."""
-    factor, diagonal = factor.copy(), gram.diagonal()
+def _sweep(factor: Array, gram: Array, image: Array, terms: Penalty, sweeps: int) -> Array:
+    """Minimise ½⟨F, gram·F⟩ − ⟨image, F⟩ plus the penalty over F ≥ 0, one row at a time."""
+    factor, diagonal = factor.copy(), gram.diagonal() + terms.ridge
+    if terms.l1:
+        image, factor[diagonal == 0.0] = image - terms.l1, 0.0
     steps = np.divide(1.0, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0.0)[:, None]
     # A row becomes aims − weights · factor. One that the other factor does not see stays as it is.
     weights, aims = gram * steps, image * steps
@@ -306,7 +313,8 @@ def _sweep(factor: Array, gram: Array, image: Array, sweeps: int) -> Array:
     return factor
 
 
-def _projected_norm(factor: Array, slope: Array) -> float:
+def _residual(factor: Array, slope: Array, terms: Penalty) -> float:
+    slope = slope + terms.slope(factor) if terms else slope
     return norm(slope * ((factor > 0.0) | (slope < 0.0)))
 
 

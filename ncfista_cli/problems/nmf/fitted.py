@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import Array
 from ncfista_cli.core.problem import Solution
 from ncfista_cli.data.diagnostics import listed
 from ncfista_cli.data.samples.new_rows import Features, new_rows
@@ -15,7 +14,9 @@ from ncfista_cli.linalg.low_rank import product_values
 from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.problems.fitted import Fitted, Images, Query, Table, Training, component_names
 from ncfista_cli.problems.nmf.incomplete import IncompleteNmf, factorisation
+from ncfista_cli.problems.nmf.penalty import Penalty
 from ncfista_cli.problems.nmf.problem import Nmf
+from ncfista_cli.specs.penalties import NmfPenaltySpec
 
 _MOST_IMAGES = 100
 # A true value seldom exceeds all the known ones of its column by this factor, even with heavy tails.
@@ -50,6 +51,10 @@ class FittedNmf(Fitted):
 
     def _rank_warnings(self, problem: Nmf) -> list[str]:
         rank = _product_rank(self.solution)
+        if problem.terms and rank < problem.rank:
+            return [
+                f"the fit has rank {rank}, below the {problem.rank} asked for; a smaller weight keeps more"
+            ]
         if rank == 1 < problem.rank:
             return [
                 f"the fit has rank one, although rank {problem.rank} was asked for. A start with equal "
@@ -63,8 +68,13 @@ class FittedNmf(Fitted):
         new = new_rows(query.inputs, query.data, "--data", features, allow_missing=True)
         if (new.values < 0.0).sum():
             raise InputError("--data: has negative entries, but the factorisation is of nonnegative data")
-        problem = factorisation(new.values, len(W))
-        table = Table.of_matrix(_loadings(problem, W), new.row_names, component_names(len(W)))
+        keys = training.keys.get("penalty")
+        terms = Penalty(*NmfPenaltySpec(**keys).weights()) if keys else Penalty()
+        problem = factorisation(new.values, len(W), terms)
+        image = rows_times(W, problem.X.T)
+        table = Table.of_matrix(
+            problem.best_factor(0, W, image, np.zeros_like(image)).T, new.row_names, component_names(len(W))
+        )
         return replace(table, notes=_thin_lines(problem, 0, new.row_names))
 
     def parts(self) -> list[str]:
@@ -98,15 +108,6 @@ class FittedNmf(Fitted):
             for index in order[:_MOST_IMAGES]
         }
         return [Gallery(shown, f"{len(shown)} of {len(W)} components, the largest first")]
-
-
-def _loadings(problem: Nmf, W: Array) -> Array:
-    """The V ≥ 0 that fits the problem's X best with this W."""
-    lengths = np.linalg.norm(W, axis=1, keepdims=True)
-    lengths[lengths == 0.0] = 1.0
-    image = rows_times(W / lengths, problem.X.T)
-    Vt: Array = problem.best_factor(0, W / lengths, image, np.zeros_like(image)) / lengths
-    return Vt.T
 
 
 def _thin_lines(problem: Nmf, side: int, names: Any) -> list[str]:

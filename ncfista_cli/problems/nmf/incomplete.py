@@ -1,7 +1,7 @@
 """NMF of a matrix with missing entries, which are left out of the fit."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.linalg.pattern import Pattern
 from ncfista_cli.linalg.spread import ByRow, by_piece, changed, mapped, remembered, totals
 from ncfista_cli.problems.nmf.nndsvd import nndsvd
+from ncfista_cli.problems.nmf.penalty import Penalty
 from ncfista_cli.problems.nmf.problem import Nmf
 
 _GRAM_ENTRIES_AT_ONCE = 1 << 20
@@ -20,7 +21,8 @@ _FEW_MISSING = 0.03
 # A line with fewer entries than components has many best fits. A ridge this weak picks the nearest.
 _RIDGE = 1e-10
 
-# From the Gram matrices of some lines (rank × rank × lines) and their parts of some arrays, a factor's part.
+# From the Gram matrices of some lines (rank × rank × lines) and their parts of the image and the factor,
+# the new factor's part.
 Update = Callable[..., Array]
 
 
@@ -103,6 +105,15 @@ def _updated(update: Update, pair_sums: Array, arrays: Sequence[Array]) -> Array
     return factor
 
 
+def _penalised(update: Update, terms: Penalty, grams: Array, image: Array, previous: Array) -> Array:
+    diagonal = np.arange(len(grams))
+    grams[diagonal, diagonal] += terms.ridge
+    if terms.l1:
+        # Where a line sees nothing of a component, only the penalty acts.
+        previous = previous * (grams[diagonal, diagonal] > 0.0)
+    return update(grams, image - terms.l1, previous)
+
+
 def _best(grams: Array, image: Array, previous: Array) -> Array:
     diagonal = np.arange(len(grams))
     lengths = np.sqrt(grams[diagonal, diagonal])
@@ -125,10 +136,10 @@ def _filled(X: Array, rows: Array, columns: Array) -> Array:
 class IncompleteNmf(Nmf):
     """`X` holds 0 at each missing entry."""
 
-    def __init__(self, X: Matrix, rank: int) -> None:
+    def __init__(self, X: Matrix, rank: int, terms: Penalty) -> None:
         self._given, self._missing = X, remembered(mapped(_Missing, X))
         self.missing_count: int = totals(_missing_count, X)
-        super().__init__(changed(_zero_filled, X, self._missing), rank)
+        super().__init__(changed(_zero_filled, X, self._missing), rank, terms)
 
     def known_sums(self, side: int, rows: Array) -> Array:
         """For each line, the sum of each of these nonnegative rows over the entries that the line knows."""
@@ -140,6 +151,7 @@ class IncompleteNmf(Nmf):
 
     def updated(self, side: int, update: Update, other: Array, *arrays: Array) -> Array:
         """This side's factor. Each line sees a Gram matrix of `other` over the entries that it knows."""
+        update = partial(_penalised, update, self.terms)
         if side == 1:
             return _updated(
                 update, totals(_Missing.pair_sums, self._missing, 1, ByRow(other, axis=1)), arrays
@@ -191,6 +203,6 @@ class IncompleteNmf(Nmf):
         return super().workspace_bytes() + int(32 * self.X.size + 8 * self.rank**2 * max(self.X.shape))
 
 
-def factorisation(X: Matrix, rank: int) -> Nmf:
+def factorisation(X: Matrix, rank: int, terms: Penalty) -> Nmf:
     """The problem for a matrix in which NaN marks a missing value."""
-    return IncompleteNmf(X, rank) if totals(_missing_count, X) else Nmf(X, rank)
+    return (IncompleteNmf if totals(_missing_count, X) else Nmf)(X, rank, terms)

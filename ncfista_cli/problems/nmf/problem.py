@@ -5,7 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Matrix, column_squares, inner, is_sparse, is_spread, norm, squared_norm
+from ncfista_cli.arrays import (
+    Array,
+    Matrix,
+    column_squares,
+    inner,
+    inverse_or_one,
+    is_sparse,
+    is_spread,
+    norm,
+    squared_norm,
+)
 from ncfista_cli.core.problem import Goal, Solution
 from ncfista_cli.core.relative import Terms
 from ncfista_cli.core.settings import Defaults
@@ -15,7 +25,7 @@ from ncfista_cli.linalg.parallel import rows_times
 from ncfista_cli.linalg.spread import ByRow, totals
 from ncfista_cli.problems.base import ArrayProblem, Evaluated, stored_array
 from ncfista_cli.problems.nmf.nndsvd import leading_triplets, nonnegative_parts, rotated
-from ncfista_cli.prox import NonNegative
+from ncfista_cli.problems.nmf.penalty import Penalty
 
 # Below this share of ‖X‖², the expanded square has lost half its digits.
 _CLOSE_FIT = 1e-6
@@ -36,9 +46,9 @@ class Nmf(ArrayProblem):
 
     defaults = Defaults(tol=1e-4, m0=1000.0)
 
-    def __init__(self, X: Matrix, rank: int) -> None:
-        super().__init__((rank * sum(X.shape),), NonNegative())
-        self.X, self.rank = X, rank
+    def __init__(self, X: Matrix, rank: int, terms: Penalty) -> None:
+        super().__init__((rank * sum(X.shape),), terms.h())
+        self.X, self.rank, self.terms = X, rank, terms
         # /row_ids and /col_ids, where the input has names.
         self.names: Solution = {}
         # The last default start, and a start for `auto` with spare components.
@@ -75,8 +85,12 @@ class Nmf(ArrayProblem):
 
     def best_factor(self, side: int, other: Array, image: Array, previous: Array) -> Array:
         """The best Vᵀ (side 0) or W (side 1), from the other factor and its product with X."""
-        best = nonnegative_minimisers(other @ other.T, np.ascontiguousarray(image.T), previous.T > 0.0)
-        return np.ascontiguousarray(best.T)
+        gram = other @ other.T + self.terms.ridge * np.eye(len(other))
+        # With a unit diagonal, a short component does not pass for a dependent one.
+        scales = inverse_or_one(np.sqrt(gram.diagonal()))
+        sides = np.ascontiguousarray((image.T - self.terms.l1) * scales)
+        best = nonnegative_minimisers(gram * scales * scales[:, None], sides, previous.T > 0.0)
+        return np.ascontiguousarray((best * scales).T)
 
     def component_lengths(self, side: int, other: Array) -> Array:
         """The lengths of the other factor's components, as the lines of this side see them."""

@@ -11,9 +11,11 @@ from ncfista_cli.errors import InputError
 from ncfista_cli.problems.nmf import auto
 from ncfista_cli.problems.nmf.fitted import FittedNmf
 from ncfista_cli.problems.nmf.incomplete import factorisation
+from ncfista_cli.problems.nmf.penalty import Penalty
 from ncfista_cli.problems.nmf.problem import Nmf
 from ncfista_cli.problems.spec import Evidence, ProblemSpec, Starter, main_matrix
 from ncfista_cli.specs.base import Count
+from ncfista_cli.specs.penalties import NmfPenaltySpec
 from ncfista_cli.specs.references import ArrayRef
 
 if TYPE_CHECKING:
@@ -22,13 +24,14 @@ if TYPE_CHECKING:
 
 
 class NmfSpec(ProblemSpec):
-    """½ ‖X − VW‖² over V ≥ 0 and W ≥ 0."""
+    """½ ‖X − VW‖² over V ≥ 0 and W ≥ 0, with any penalty on both."""
 
     fitted_class = FittedNmf
     spread_keys = ("problem.X",)
 
     X: ArrayRef = Field(description="the nonnegative matrix, dense or sparse; missing entries are left out")
     rank: Count = Field(description="the number of columns of V and of rows of W")
+    penalty: NmfPenaltySpec | None = Field(None, description="l1 or elastic_net with a weight, on V and W")
 
     def build(self, inputs: "Inputs") -> Nmf:
         table = inputs.labelled_matrix(self.X, "problem.X", nonnegative=True, allow_missing=True)
@@ -38,7 +41,7 @@ class NmfSpec(ProblemSpec):
                 f"problem.rank is {self.rank}, but problem.X is {describe(X.shape)}, "
                 f"so the rank must be at most {min(X.shape)}"
             )
-        problem = factorisation(X, self.rank)
+        problem = factorisation(X, self.rank, Penalty(*self.penalty.weights()) if self.penalty else Penalty())
         if problem.sizes().get("missing") == X.shape[0] * X.shape[1]:
             raise InputError("problem.X: every entry is missing")
         names = {"row_ids": table.row_names, "col_ids": table.col_names}

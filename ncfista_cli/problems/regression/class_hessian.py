@@ -6,6 +6,7 @@ from ncfista_cli.arrays import EPS, Array, Indices, Matrix, densified, is_sparse
 from ncfista_cli.linalg.hessian import LARGEST_FACTORISED
 from ncfista_cli.linalg.spread import ByRow, held_beside, remembered, totals
 from ncfista_cli.problems.regression.hessian import FitHessian, Gram, Intercepts, positive_diagonal
+from ncfista_cli.prox.entrywise import Ridge
 
 # Multiplications for a matrix that is always worth having, and for one that never is.
 _SMALL_WORK, _LARGE_WORK = 3e8, 4e10
@@ -47,13 +48,13 @@ def _class_gram(columns: Matrix, roots: Array, own: Array, features: Indices, cl
 
 
 class ClassHessian(FitHessian):
-    """Σᵢ xᵢxᵢᵀ ⊗ wᵢ(diag(pᵢ) − pᵢpᵢᵀ) + ridge·I, on these `entries` of a flattened columns × classes.
+    """Σᵢ xᵢxᵢᵀ ⊗ wᵢ(diag(pᵢ) − pᵢpᵢᵀ) + diag(ridge), on these `entries` of a flattened columns × classes.
 
     `weights` holds wᵢpᵢ in its rows.
     """
 
     def __init__(
-        self, columns: Matrix, entries: Indices, weights: Array, centred: bool, ridge: float
+        self, columns: Matrix, entries: Indices, weights: Array, centred: bool, ridge: Ridge
     ) -> None:
         classes = weights.shape[1]
         self._entries, self._weights, self._ridge = entries, weights, ridge
@@ -93,7 +94,9 @@ class ClassHessian(FitHessian):
         moves = np.zeros((self._columns.shape[1], len(self._inverse)))
         moves.ravel()[self._entries] = d
         product: Array = totals(_class_product, self._columns, *self._by_row, moves).ravel()[self._entries]
-        return product - (self._following @ d) @ self._cross + self._ridge * d
+        product -= (self._following @ d) @ self._cross
+        product += self._ridge * d
+        return product
 
     def gram(self) -> Gram:
         by_row = ByRow(np.sqrt(self._weights * self._shares)), ByRow(self._own)
@@ -104,7 +107,7 @@ class ClassHessian(FitHessian):
 
 
 def class_hessian_of(
-    columns: Matrix, entries: Indices, weights: Array, centred: bool, ridge: float, wants_matrix: bool
+    columns: Matrix, entries: Indices, weights: Array, centred: bool, ridge: Ridge, wants_matrix: bool
 ) -> FitHessian:
     hessian, size = ClassHessian(columns, entries, weights, centred, ridge), len(entries)
     budget = _LARGE_WORK if wants_matrix else min(max(_SMALL_WORK, _PRODUCTS * hessian.work), _LARGE_WORK)

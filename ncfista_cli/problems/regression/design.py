@@ -1,5 +1,6 @@
 """The linear map from coefficients, followed by the intercept if there is one, to predictions."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from ncfista_cli.linalg.parallel import summed_over_rows
 from ncfista_cli.linalg.spread import remembered
 from ncfista_cli.problems.regression.class_hessian import class_hessian_of
 from ncfista_cli.problems.regression.hessian import FitHessian, Use, hessian_of, prefers_whole_gram
+from ncfista_cli.prox.entrywise import Ridge
 
 
 def _picked(matrix: Matrix, indices: Indices) -> Matrix:
@@ -38,16 +40,8 @@ class Design:
     def _by_columns(self) -> Matrix:
         return self.X.tocsc()
 
-    def columns(self, indices: Indices, factors: Array | None = None) -> Matrix:
+    def columns(self, indices: Indices) -> Matrix:
         """These columns of X, which are distinct and in order. The caller must not change them."""
-        columns = self._gathered(indices)
-        if factors is None:
-            return columns
-        return remembered(
-            columns.multiply(factors[indices]).tocsc() if is_sparse(columns) else columns * factors[indices]
-        )
-
-    def _gathered(self, indices: Indices) -> Matrix:
         if len(indices) == self.features:
             return self.X
         # Gathering scans X, and a working set mostly repeats the last one.
@@ -105,13 +99,19 @@ class Design:
         return gradient[self.coefficients :] if self.has_intercept else np.zeros(self.outputs)
 
     def hessian(
-        self, entries: Indices, weights: Array, ridge: float, use: Use, factors: Array | None = None
+        self,
+        entries: Indices,
+        weights: Array,
+        ridge: Ridge,
+        use: Use,
+        columns_of: Callable[[Indices], Matrix] | None = None,
     ) -> FitHessian:
-        """In these coefficients, for these curvatures of the samples, and the columns times `factors`."""
+        """In these coefficients, for these curvatures of the samples, on our columns or on a fold's own."""
+        columns_of = columns_of or self.columns
         if self.outputs == 1:
-            return hessian_of(self.columns(entries, factors), weights, self.has_intercept, ridge, use)
+            return hessian_of(columns_of(entries), weights, self.has_intercept, ridge, use)
         features, places = np.unique(entries // self.outputs, return_inverse=True)
-        columns, own = self.columns(features, factors), places * self.outputs + entries % self.outputs
+        columns, own = columns_of(features), places * self.outputs + entries % self.outputs
         return class_hessian_of(columns, own, weights, self.has_intercept, ridge, use is Use.EXACT_STEP)
 
     def forward_all(self, points: Array) -> list[Array]:
@@ -131,9 +131,9 @@ class ColumnDesign(Design):
         if copies and not is_spread(X):
             self._rows = X.T.tocsr() if is_sparse(X) else np.ascontiguousarray(X.T)
 
-    def _gathered(self, indices: Indices) -> Matrix:
+    def columns(self, indices: Indices) -> Matrix:
         if is_spread(self.X):
-            return super()._gathered(indices)
+            return super().columns(indices)
         return (self._rows if len(indices) == self.features else self._rows[indices]).T
 
     def forward_all(self, points: Array) -> list[Array]:
@@ -142,7 +142,7 @@ class ColumnDesign(Design):
         if 3 * len(support) > self.features or not self._copies:
             support = np.arange(self.features)
         block = by_feature[:, support].transpose(0, 2, 1).reshape(len(points) * self.outputs, len(support))
-        predictions = np.ascontiguousarray(block @ self._gathered(support).T).reshape(
+        predictions = np.ascontiguousarray(block @ self.columns(support).T).reshape(
             len(points), self.outputs, -1
         )
         if self.has_intercept:

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from ncfista_cli.arrays import Array, Matrix
+from ncfista_cli.core.vectors import Dense
 from ncfista_cli.data.files.record import has_read
 from ncfista_cli.data.inputs import Inputs
-from ncfista_cli.data.samples.new_rows import Features, new_rows
+from ncfista_cli.data.samples.new_rows import Features, new_samples
+from ncfista_cli.data.schema import OFFSET_ROLES
 from ncfista_cli.drawing import Heat, Panel, entries
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.fitted import Fitted, Query, Table, Training
 from ncfista_cli.problems.regression.classes import decided, shown
 from ncfista_cli.problems.regression.losses import Multinomial, Tukey
 from ncfista_cli.problems.regression.problem import Regression
+from ncfista_cli.problems.regression.samples import offset_of
 from ncfista_cli.problems.regression.separation import separation
 
 INTERCEPT = "(intercept)"
@@ -25,6 +28,7 @@ _MOST_DRAWN_FEATURES = 15
 
 class FittedRegression(Fitted):
     predicts = ("data",)
+    predict_options = OFFSET_ROLES
 
     def _scores(self, X: Matrix) -> Array:
         scores: Array = X @ self.solution["z"] + self.solution["intercept"]
@@ -36,7 +40,8 @@ class FittedRegression(Fitted):
         if (test := problem.model.test) is not None:
             parts.append(("test", test, self._scores(test.X)))
         metrics = super().metrics(problem)
-        for name, samples, scores in parts:
+        for name, samples, linear_part in parts:
+            scores = samples.with_offset(linear_part)
             if classes is None:
                 squares = np.square(problem.loss.expected(scores) - samples.y)
                 metrics[f"{name}_rmse"] = math.sqrt(samples.mean(squares))
@@ -50,7 +55,7 @@ class FittedRegression(Fitted):
 
     def warnings(self, problem: Regression) -> list[str]:
         if isinstance(problem.loss, Tukey):
-            errors = problem.design.forward(problem.unpack(self.solution)) - problem.y
+            errors = problem.predictions(Dense(problem.unpack(self.solution))) - problem.y
             ignored = problem.model.samples.mean(np.abs(errors) >= problem.loss.delta)
             if ignored > 0.5:
                 return [f"the loss ignores {ignored:.0%} of the samples as outliers; raise loss.delta"]
@@ -69,8 +74,15 @@ class FittedRegression(Fitted):
         return dataclasses.replace(features, schema=stored.get("problem.table") or stored.get("problem.X"))
 
     def predict(self, query: Query, training: Training) -> Table:
-        X = new_rows(query.inputs, query.data, "--data", self._features(training))
-        scores, loss = self._scores(X.values), training.keys["loss"]["type"]
+        offsets = {}
+        for role in OFFSET_ROLES:
+            if training.keys.get(role) is not None:
+                offsets[role] = getattr(query, role), f"--{role}"
+            elif getattr(query, role) is not None:
+                raise InputError(f"--{role}: the model was trained without an {role}; leave it out")
+        rows = new_samples(query.inputs, query.data, "--data", self._features(training), offsets)
+        X, offset, loss = rows.X, offset_of(rows.vectors), training.keys["loss"]["type"]
+        scores = self._scores(X.values) + (0.0 if offset is None else offset)
         columns = {
             "row": np.arange(len(scores)) if X.row_names is None else X.row_names,
             "prediction": scores,

@@ -6,11 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, Indices, Matrix, column_squares, densified, is_sparse, is_spread
+from ncfista_cli.arrays import (
+    EPS,
+    Array,
+    Indices,
+    Matrix,
+    at_entries,
+    column_squares,
+    densified,
+    is_sparse,
+    is_spread,
+)
 from ncfista_cli.linalg.gram import DOUBLE_ERROR, SINGLE_DECADES, SINGLE_ERROR, dense_gram
 from ncfista_cli.linalg.hessian import LARGEST_FACTORISED, Hessian, Stored
 from ncfista_cli.linalg.spread import ByRow, held_beside, totals
 from ncfista_cli.problems.regression.samples import weighted_squares
+from ncfista_cli.prox.entrywise import Ridge
 
 # The thresholds on size choose between a matrix and products with the columns, and so change only the time.
 _LARGEST_SPARSE_GRAM, _FEW_ENTRIES = 150, 10_000
@@ -47,7 +58,7 @@ class Intercepts(NamedTuple):
 
 
 class FitHessian(Hessian):
-    """CᵀWC + ridge·I, where C is the columns less their weighted means."""
+    """CᵀWC + diag(ridge), where C is the columns less their weighted means."""
 
     intercepts: Intercepts
     has_rows = False
@@ -69,7 +80,7 @@ class _WithRows(FitHessian):
         return product
 
 
-def positive_diagonal(variances: Array, rounding: Array, ridge: float) -> Array:
+def positive_diagonal(variances: Array, rounding: Array, ridge: Ridge) -> Array:
     """A constant column has no curvature, or only rounding error. Any positive scale serves for it."""
     diagonal = np.where(variances > rounding, variances, 0.0) + ridge
     return np.where(diagonal > 0.0, diagonal, diagonal.max(initial=0.0) or 1.0)
@@ -86,7 +97,7 @@ class Gram(FitHessian, Stored):
 
     @classmethod
     def with_ridge(
-        cls, matrix: Array, rounding: Array, intercepts: Intercepts, ridge: float, error: float = DOUBLE_ERROR
+        cls, matrix: Array, rounding: Array, intercepts: Intercepts, ridge: Ridge, error: float = DOUBLE_ERROR
     ) -> "Gram":
         diagonal = positive_diagonal(matrix.diagonal(), rounding, ridge)
         matrix.flat[:: len(matrix) + 1] += ridge
@@ -99,7 +110,7 @@ class Gram(FitHessian, Stored):
         intercepts = self.intercepts._replace(means=self.intercepts.means[:, entries])
         return Gram(self.matrix[np.ix_(entries, entries)], self.diagonal[entries], intercepts, self.error)
 
-    def part(self, entries: Indices, factors: Array | None, ridge: float) -> "Gram":
+    def part(self, entries: Indices, factors: Array | None, ridge: Ridge) -> "Gram":
         """The same for these columns times their `factors`, and with a ridge. This one must have none."""
         scales = np.ones(len(entries)) if factors is None else factors
         matrix = self.matrix[entries].take(entries, axis=1) * np.outer(scales, scales)
@@ -126,7 +137,7 @@ def _sparse_gram(columns: Matrix, weights: Array) -> Array:
     return gram
 
 
-def gram_of(columns: Matrix, weights: Array, centred: bool, ridge: float) -> Gram:
+def gram_of(columns: Matrix, weights: Array, centred: bool, ridge: Ridge) -> Gram:
     total, means, is_rounded = float(weights.sum()), _means(columns, weights, centred), False
     if is_sparse(columns):
         matrix = totals(_sparse_gram, columns, ByRow(weights)) - total * np.outer(means, means)
@@ -152,10 +163,11 @@ def _normal_product(
 class Implicit(FitHessian):
     """Products with the columns themselves, where the Gram matrix would be too large or too dense."""
 
-    def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: float, rough: bool) -> None:
+    def __init__(self, columns: Matrix, weights: Array, centred: bool, ridge: Ridge, rough: bool) -> None:
         total, self._means = float(weights.sum()), _means(columns, weights, centred)
         self.intercepts = Intercepts.single(self._means, total)
         self._ridge, self._centred, self.favours_newton = ridge, centred, is_sparse(columns)
+        self._has_ridge = bool(np.any(ridge))
         squares = weighted_squares(columns, weights)
         self.work = 10.0 * columns.nnz if is_sparse(columns) else 2.0 * columns.size
         self.diagonal = positive_diagonal(squares - total * self._means**2, 100.0 * EPS * squares, ridge)
@@ -175,22 +187,23 @@ class Implicit(FitHessian):
     def solves_directly(self, face_size: int) -> bool:
         """With a ridge, more columns than samples can be solved for in the smaller dimension."""
         columns = self._columns
-        if not (self._ridge and isinstance(columns, np.ndarray) and columns.dtype == np.float64):
+        if not (np.all(self._ridge) and isinstance(columns, np.ndarray) and columns.dtype == np.float64):
             return False
         return (
             len(columns) < face_size and len(columns) <= LARGEST_FACTORISED and gram_is_affordable(columns.T)
         )
 
     def newton(self, face: Indices, descent: Array, concavities: Array | None, accuracy: float) -> Array:
-        """By Woodbury's identity: (CᵀC + rI)⁻¹ = (I − Cᵀ(CCᵀ + rI)⁻¹C)/r."""
+        """By Woodbury's identity: (CᵀC + I)⁻¹ = I − Cᵀ(CCᵀ + I)⁻¹C, for columns scaled to a ridge of 1."""
         if not self.solves_directly(len(face)):
             return super().newton(face, descent, concavities, accuracy)
         is_whole = len(face) == len(self.diagonal)
         C = (self._columns if is_whole else self._columns[:, face]) - self._means[face]
         C *= np.sqrt(self._weights)[:, None]
-        kernel = C @ C.T
-        kernel.flat[:: len(kernel) + 1] += self._ridge + EPS * kernel.trace()
-        step: Array = (descent - np.linalg.solve(kernel, C @ descent) @ C) / self._ridge
+        C *= (scales := at_entries(self._ridge, face) ** -0.5)
+        kernel, descent = C @ C.T, scales * descent
+        kernel.flat[:: len(kernel) + 1] += 1.0 + EPS * kernel.trace()
+        step: Array = scales * (descent - np.linalg.solve(kernel, C @ descent) @ C)
         return step
 
     def newton_price(self, face_size: int) -> float:
@@ -209,7 +222,7 @@ class Implicit(FitHessian):
         if self._centred:
             product -= total * self._means
         product *= unit
-        return product + self._ridge * d if self._ridge else product
+        return product + self._ridge * d if self._has_ridge else product
 
 
 def gram_is_affordable(columns: Matrix) -> bool:
@@ -234,7 +247,7 @@ class Use(Enum):
         return cls.EXACT_STEP if size <= _LARGEST_CHEAP_GRAM else cls.STEP
 
 
-def hessian_of(columns: Matrix, weights: Array, centred: bool, ridge: float, use: Use) -> FitHessian:
+def hessian_of(columns: Matrix, weights: Array, centred: bool, ridge: Ridge, use: Use) -> FitHessian:
     (samples, size), is_rough = columns.shape, use is Use.ROUGH_STEP
     if use is Use.EXACT_STEP:
         largest: float = LARGEST_FACTORISED

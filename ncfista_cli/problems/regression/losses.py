@@ -59,6 +59,10 @@ class Loss(ABC):
     def constant_fit(self, y: Array, weights: Array | None) -> float | Array:
         """A good prediction that uses no features."""
 
+    def constant_beside(self, offset: Array, y: Array, weights: Array | None) -> float | Array:
+        """A good constant to add to an offset."""
+        return self.constant_fit(y, weights) - float(np.average(offset, weights=weights))
+
     def expected(self, u: Array) -> Array:
         """The mean of y that u predicts. A loss for two classes gives the margin itself."""
         return u
@@ -88,6 +92,9 @@ class ResidualLoss(Loss):
             return float(np.median(y))
         order = np.argsort(y)
         return float(y[order[np.searchsorted(np.cumsum(weights[order]), 0.5 * weights.sum())]])
+
+    def constant_beside(self, offset: Array, y: Array, weights: Array | None) -> float:
+        return self.constant_fit(y - offset, weights)
 
 
 class Squares(ResidualLoss):
@@ -255,6 +262,10 @@ class Poisson(Loss):
 
     def constant_fit(self, y: Array, weights: Array | None) -> float:
         return math.log(np.average(y, weights=weights) or _LEAST_SHARE)
+
+    def constant_beside(self, offset: Array, y: Array, weights: Array | None) -> float:
+        largest = float(offset.max())
+        return self.constant_fit(y, weights) - self.constant_fit(np.exp(offset - largest), weights) - largest
 
     def pilot(self, u: Array, y: Array) -> tuple[Loss, Array] | None:
         """A set without 0, such as a simplex, may force predictions whose exponential overflows."""

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, Indices, Matrix, inner, is_sparse, is_spread, norm
+from ncfista_cli.arrays import EPS, Array, Indices, Matrix, at_entries, inner, is_sparse, is_spread, norm
 from ncfista_cli.core.problem import Goal, Solution
 from ncfista_cli.core.relative import DATA_FLOOR, ROUNDING_FLOOR, Terms
 from ncfista_cli.core.settings import Defaults
@@ -25,48 +25,14 @@ from ncfista_cli.problems.regression.design import Design
 from ncfista_cli.problems.regression.hessian import Gram, Use, gram_of, positive_diagonal, prefers_whole_gram
 from ncfista_cli.problems.regression.losses import Loss
 from ncfista_cli.problems.regression.newton_step import newton_solver
+from ncfista_cli.problems.regression.penalty import Family, Penalty
 from ncfista_cli.problems.regression.samples import Samples, standardised, weighted_squares, weighted_sums
 from ncfista_cli.problems.suboptimality import NewtonProblem
-from ncfista_cli.prox import L1Box, Product, Regularizer, Zero
-from ncfista_cli.prox.concave import ConcavePenalty
-from ncfista_cli.prox.entrywise import Entrywise
+from ncfista_cli.prox import Product, Zero
 
 # The share of the loss of a constant fit below which a gain means nothing.
 _EXACT_FIT = 1e-10
 _MOST_INTERCEPT_STEPS = 6
-
-
-@dataclass(frozen=True)
-class Penalty:
-    """What acts on the coefficients: h, and for a concave penalty the smooth rest that goes to f."""
-
-    h: Regularizer
-    # The same penalty, if it is one that the working-set method knows.
-    entrywise: Entrywise | None = None
-
-    @property
-    def concave(self) -> ConcavePenalty | None:
-        return None if self.entrywise is None else self.entrywise.concave
-
-    @property
-    def ridge(self) -> float:
-        return 0.0 if self.entrywise is None else self.entrywise.ridge
-
-    @property
-    def bounds(self) -> tuple[Array, Array] | None:
-        return None if self.entrywise is None else self.entrywise.bounds
-
-    def with_bounds_times(self, scales: Array) -> "Penalty":
-        if self.entrywise is None or self.bounds is None:
-            return self
-        bounds = self.bounds[0] * scales, self.bounds[1] * scales
-        return Penalty(
-            L1Box(self.entrywise.weight, *bounds), dataclasses.replace(self.entrywise, bounds=bounds)
-        )
-
-
-# A penalty whose weight is open.
-Family = Callable[[float], Penalty]
 
 
 @dataclass(frozen=True)
@@ -122,9 +88,9 @@ class Regression(NewtonProblem):
         other._adopt(dataclasses.replace(self.model, **changes))
         return other
 
-    def on_rows(self, rows: Indices) -> "Regression":
-        """The same model for a part of the samples, which alone then decide the standardisation."""
-        return Regression(dataclasses.replace(self.model, samples=self.model.samples.take(rows), test=None))
+    def on_samples(self, samples: Samples) -> "Regression":
+        """The same model for other samples, which alone then decide the standardisation."""
+        return Regression(dataclasses.replace(self.model, samples=samples, test=None))
 
     def weighted(self, by_sample: Array, power: float = 1.0) -> Array:
         if self.weights is None:
@@ -134,19 +100,19 @@ class Regression(NewtonProblem):
     def linear_image(self, z: Array) -> Array:
         return self.design.forward(z)
 
+    def predictions(self, z: Dense) -> Array:
+        return self.model.samples.with_offset(self.image(z))
+
     def value(self, z: Dense) -> float:
-        value = self.model.samples.mean(self.loss.values(self.image(z), self.y))
-        if concave := self.terms.concave:
-            coefficients = z.z[: self.design.coefficients]
-            value += concave.smooth_value(coefficients[coefficients != 0.0])
-        return value
+        value = self.model.samples.mean(self.loss.values(self.predictions(z), self.y))
+        return value + self.terms.smooth_value(z.z[: self.design.coefficients])
 
     def gradient(self, z: Dense) -> Dense:
-        slopes = self.weighted(self.loss.slopes(self.image(z), self.y))
+        slopes = self.weighted(self.loss.slopes(self.predictions(z), self.y))
         gradient = self.design.adjoint(slopes / self.design.samples)
         if concave := self.terms.concave:
             support = (z.z[: self.design.coefficients] != 0.0).nonzero()[0]
-            gradient[support] += concave.smooth_gradient(z.z[support])
+            gradient[support] += concave.restricted(support).smooth_gradient(z.z[support])
         return Dense(gradient)
 
     def evaluated(self, z: Array) -> Dense:
@@ -172,7 +138,7 @@ class Regression(NewtonProblem):
         columns, lengths = design.columns(involved), np.zeros(len(z))
         lengths[design.features :] = math.sqrt(design.samples)
         lengths[involved] = np.sqrt(weighted_squares(columns, self.weights))
-        deviations, predictions = lengths.copy(), self.image(self.evaluated(at.z))
+        deviations, predictions = lengths.copy(), self.predictions(self.evaluated(at.z))
         if design.has_intercept:
             # The intercept takes up a column's mean, so only its deviations from the mean tell.
             offsets = weighted_sums(columns, self.weights) ** 2 / design.samples
@@ -186,6 +152,8 @@ class Regression(NewtonProblem):
         deviations, lengths = np.repeat(deviations, design.outputs), np.repeat(lengths, design.outputs)
         # The size of the terms of the predictions, whose rounding errors reach every slope.
         terms, count = inner(lengths, np.abs(at.z)), design.coefficients
+        if (offset := self.model.samples.offset) is not None:
+            terms += size(offset)
         if self.h.spreads_rounding:
             # Such a prox leaves each coefficient with the rounding error of the largest.
             terms += norm(deviations[:count]) * float(np.abs(at.z[:count]).max())
@@ -197,8 +165,13 @@ class Regression(NewtonProblem):
             gross += gross[:count].mean()  # Its multiplier carries the error of each slope to all.
         return Terms.of(deviations * slopes / design.samples + 0.3 * ROUNDING_FLOOR * gross, gross)
 
+    def _constant_fit(self) -> float | Array:
+        if (offset := self.model.samples.offset) is None:
+            return self.loss.constant_fit(self.y, self.weights)
+        return self.loss.constant_beside(offset, self.y, self.weights)
+
     def _constant_predictions(self) -> Array:
-        return np.full(self.y.shape, self.loss.constant_fit(self.y, self.weights))
+        return self.model.samples.with_offset(np.full(self.y.shape, self._constant_fit()))
 
     @property
     def is_convex(self) -> bool:
@@ -208,7 +181,7 @@ class Regression(NewtonProblem):
         """With the intercept refitted by Newton steps, since the dual problem needs its slope to be zero."""
         if not self.design.has_intercept:
             return self.evaluate_afresh(z)
-        u, count = self.image(self.evaluated(z)), self.design.samples
+        u, count = self.predictions(self.evaluated(z)), self.design.samples
         for _ in range(_MOST_INTERCEPT_STEPS):
             slopes = self.weighted(self.loss.slopes(u, self.y)).reshape(count, -1)
             curvatures = self.loss.damped_curvatures(u, self.y, EPS).reshape(count, -1)
@@ -234,15 +207,15 @@ class Regression(NewtonProblem):
         return self._gram
 
     def newton_solver(self, z: Array, face: Indices, rows: Matrix) -> Callable[[Array], Array]:
-        design, ridge, entries = self.design, self.terms.ridge, face[face < self.design.coefficients]
+        design, entries = self.design, face[face < self.design.coefficients]
         if not len(entries):
             return np.zeros_like
-        curvatures = self.loss.damped_curvatures(self.image(self.evaluated(z)), self.y, EPS)
+        curvatures = self.loss.damped_curvatures(self.predictions(self.evaluated(z)), self.y, EPS)
         weights = self.weighted(curvatures) / len(self.y)
         gram = self.whole_gram()
         if gram is None and design.prefers_all_columns(entries):
-            gram = gram_of(design.X, weights, design.has_intercept, ridge)
-        use = Use.for_many_solves(len(entries))
+            gram = gram_of(design.X, weights, design.has_intercept, self.terms.ridge)
+        use, ridge = Use.for_many_solves(len(entries)), at_entries(self.terms.ridge, entries)
         hessian = design.hessian(entries, weights, ridge, use) if gram is None else gram.restricted(entries)
         return newton_solver(design, hessian, entries, weights, ridge, rows)
 
@@ -296,8 +269,8 @@ class Regression(NewtonProblem):
         z, design = self.feasible(z).z, self.design
         if design.has_intercept:
             z[design.coefficients :] = 0.0
-            offset = np.average(design.forward(z), axis=0, weights=self.weights)
-            z[design.coefficients :] = self.loss.constant_fit(self.y, self.weights) - offset
+            mean = np.average(design.forward(z), axis=0, weights=self.weights)
+            z[design.coefficients :] = self._constant_fit() - mean
         return Dense(z)
 
     def null_model(self) -> Dense:

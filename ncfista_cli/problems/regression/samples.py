@@ -1,12 +1,14 @@
 """The rows that a regression is fitted to, and their standardisation."""
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ncfista_cli.arrays import EPS, Array, Indices, Matrix, column_squares, is_sparse
+from ncfista_cli.errors import InputError
 from ncfista_cli.linalg.parallel import summed_over_rows
 from ncfista_cli.linalg.spread import ByRow, changed, remembered, totals
 
@@ -19,24 +21,42 @@ class Samples:
     y: Any
     # Positive, with the mean 1; None if all are equal.
     weights: Array | None = None
+    # What is added to Xz + intercept.
+    offset: Array | None = None
+    # For cross-validation: each row's group or its time, and a sparse 1 for each imputed entry of X.
+    groups: Any = None
+    order: Array | None = None
+    imputed: Matrix = None
 
-    @classmethod
-    def weighted(cls, X: Matrix, y: Any, weights: Array | None) -> Self:
+    def normalised(self) -> Self:
         """From any weights ≥ 0. Rows without weight are left out, so that they can affect nothing."""
-        if weights is None:
-            return cls(X, y)
-        if not weights.all():
-            rows = weights.nonzero()[0]
-            X, y, weights = remembered(X[rows]), y[rows], weights[rows]
-        shares = weights / weights.max()
-        return cls(X, y, shares / shares.mean() if np.ptp(shares) else None)
+        if self.weights is None:
+            return self
+        if not self.weights.all():
+            return self.take(self.weights.nonzero()[0])
+        shares = self.weights / self.weights.max()
+        return replace(self, weights=shares / shares.mean() if np.ptp(shares) else None)
 
     def take(self, rows: Indices) -> Self:
-        weights = None if self.weights is None else self.weights[rows]
-        return self.weighted(remembered(self.X[rows]), self.y[rows], weights)
+        parts = {name: remembered(part[rows]) for name, part in vars(self).items() if part is not None}
+        return type(self)(**parts).normalised()
+
+    def with_offset(self, scores: Array) -> Array:
+        return scores if self.offset is None else scores + self.offset
 
     def mean(self, values: Any) -> float:
         return float(values.mean() if self.weights is None else values @ self.weights / len(values))
+
+
+def offset_of(vectors: Mapping[Any, Array]) -> Array | None:
+    """The offset plus the logarithm of the exposure. An exposure of 0 gives −∞."""
+    offset, exposure = vectors.get("offset"), vectors.get("exposure")
+    if exposure is None:
+        return offset
+    if exposure.min(initial=0.0) < 0.0:
+        raise InputError(f"the exposure of row {exposure.argmin() + 1} is negative: {exposure.min():g}")
+    with np.errstate(divide="ignore"):
+        return np.log(exposure) + (0.0 if offset is None else offset)
 
 
 def weighted_sums(columns: Matrix, weights: Array | None) -> Array:

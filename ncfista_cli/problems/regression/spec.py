@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
@@ -12,28 +11,22 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt,
 from ncfista_cli.core.method import Method, Task
 from ncfista_cli.core.settings import Settings
 from ncfista_cli.core.vectors import Vector
-from ncfista_cli.data.arrays.by_name import ByName
 from ncfista_cli.data.samples import training
-from ncfista_cli.data.schema import Declared
+from ncfista_cli.data.schema import VECTOR_KEYS, Declared
 from ncfista_cli.data.schema.migration import released_datasets
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.regression import auto, losses
 from ncfista_cli.problems.regression.fitted import FittedRegression
-from ncfista_cli.problems.regression.problem import Family, Model, Penalty, Regression
-from ncfista_cli.problems.regression.samples import Samples
+from ncfista_cli.problems.regression.penalty_spec import AnyPenalty, read_penalty
+from ncfista_cli.problems.regression.problem import Model, Regression
+from ncfista_cli.problems.regression.samples import Samples, offset_of
 from ncfista_cli.problems.regression.targets import classified, comparable
 from ncfista_cli.problems.spec import ConstrainableSpec, Starter
 from ncfista_cli.problems.tuner import Tuner
-from ncfista_cli.prox import L1, L1Box, Zero
-from ncfista_cli.prox.entrywise import Entrywise
-from ncfista_cli.prox.groups import groupwise_form
-from ncfista_cli.prox.separable import entrywise_form
-from ncfista_cli.specs.auto_weight import AUTO, OrAutoWeight, Remembered, weight_in, weights_of
-from ncfista_cli.specs.base import ArrayReader, Positive, Spec
-from ncfista_cli.specs.penalties import CONCAVE_PENALTIES, ConcaveSpec
+from ncfista_cli.specs.auto_weight import AUTO, weight_in, weights_of
+from ncfista_cli.specs.base import Positive, Spec
 from ncfista_cli.specs.references import ArrayRef, FileRef, Forms, Reference, as_reference
 from ncfista_cli.specs.registry import Registry
-from ncfista_cli.specs.regularizers import REGULARIZERS, RegularizerSpec
 from ncfista_cli.specs.tuning import TuningSpec
 from ncfista_cli.specs.typed import ByType
 
@@ -41,7 +34,6 @@ if TYPE_CHECKING:
     from ncfista_cli.data.convert.contents import Arrays
     from ncfista_cli.data.inputs import Inputs
 
-_PENALTY = "problem.penalty"
 _DELTA = "The size of a residual, in the units of y, from which it counts as an outlier."
 
 
@@ -123,24 +115,13 @@ LOSSES: Registry[LossSpec] = Registry(
 )
 
 
-class _Penalties(Registry[Any]):
-    """The concave penalties and every h, those of plugins included."""
-
-    def __iter__(self) -> Iterator[str]:
-        return iter([*CONCAVE_PENALTIES, *REGULARIZERS])
-
-    def __contains__(self, name: str) -> bool:
-        return name in CONCAVE_PENALTIES or name in REGULARIZERS
-
-    def __getitem__(self, name: str) -> type[Any]:
-        return (CONCAVE_PENALTIES if self.name_of(name) in CONCAVE_PENALTIES else REGULARIZERS)[name]
-
-
 class TestArrays(Spec):
     """Held-out samples as two arrays."""
 
     X: ArrayRef = Field(description="samples × features")
     y: ArrayRef = Field(description="a target for each sample")
+    offset: ArrayRef | None = Field(None, description="if the model has one that is no column of X")
+    exposure: ArrayRef | None = Field(None, description="if the model has one that is no column of X")
 
 
 def _as_test(value: Any) -> Reference | TestArrays:
@@ -156,33 +137,15 @@ def _as_name(value: Any) -> Any:
 ColumnName = Annotated[str, BeforeValidator(_as_name)]
 
 
-def _built(
-    spec: ConcaveSpec | RegularizerSpec | None, arrays: ArrayReader, shape: tuple[int, ...]
-) -> Penalty:
-    size = math.prod(shape)
-    if spec is None:
-        return Penalty(Zero(), Entrywise(np.zeros(size)))
-    if isinstance(spec, ConcaveSpec):
-        concave = spec.penalty()
-        return Penalty(L1(concave.slope), Entrywise(np.full(size, concave.slope), concave=concave))
-    try:
-        h = spec.build(arrays, _PENALTY, shape)
-    except InputError as error:
-        # A weight or a bound for each feature holds in every class.
-        form = entrywise_form(spec.build(arrays, _PENALTY, shape[:1]), shape[0]) if shape[1:] else None
-        if form is None:
-            raise error from None
-        weight, *bounds = (np.repeat(part, shape[1]) for part in (form.weight, *(form.bounds or ())))
-        h = L1Box(weight, *bounds) if bounds else L1(weight)
-    return Penalty(h, entrywise_form(h, size) or groupwise_form(h, size))
-
-
-def _weighted(data: training.Dataset) -> Samples:
-    if (weights := data.weights) is not None and weights.min() < 0.0:
+def _samples(data: training.Dataset) -> Samples:
+    vectors = data.vectors
+    if (weights := vectors.get("weights")) is not None and weights.min() < 0.0:
         raise InputError(f"problem.weights: the weight {weights.min():g} is negative")
     if weights is not None and not weights.any():
         raise InputError("problem.weights: all the weights are zero")
-    return Samples.weighted(data.X, data.y, weights)
+    imputed = data.imputed if data.imputed is not None and data.imputed.sum(axis=0).any() else None
+    folding = vectors.get("groups"), vectors.get("order"), imputed
+    return Samples(data.X, data.y, weights, offset_of(vectors), *folding).normalised()
 
 
 def _target(data: training.Dataset) -> str:
@@ -213,6 +176,10 @@ class RegressionSpec(ConstrainableSpec):
     )
     numbers: list[ColumnName] = Field([], description="columns that are numbers, whatever their name or unit")
     weights: ArrayRef | None = Field(None, description="the samples' weights: a column's name, or an array")
+    offset: ArrayRef | None = Field(None, description="added to Xz + intercept: a column's name, or an array")
+    exposure: ArrayRef | None = Field(
+        None, description="for poisson, the time or size that each count covers; its logarithm is an offset"
+    )
     test: Annotated[Reference | TestArrays, Forms(_as_test, FileRef, TestArrays)] | None = Field(
         None, description="held-out samples, for the metrics alone: a table, or {X, y}"
     )
@@ -222,10 +189,9 @@ class RegressionSpec(ConstrainableSpec):
     positive: StrictBool | StrictInt | StrictFloat | str | None = Field(
         None, description="of two classes, the one that a positive score predicts"
     )
-    penalty: (
-        Annotated[ConcaveSpec | RegularizerSpec, OrAutoWeight(_Penalties("penalty", {}, pluggable=True))]
-        | None
-    ) = Field(None, description="any h, or mcp, scad or log_sum, maybe with `weight: auto`; none if absent")
+    penalty: AnyPenalty | None = Field(
+        None, description="any h, or mcp, scad or log_sum, maybe with `weight: auto` and `factors`"
+    )
     intercept: bool = Field(False, description="whether to fit an intercept, which is never penalised")
     standardize: bool = Field(
         False, description="whether the penalty sees columns of standard deviation 1; z stays in their units"
@@ -257,10 +223,24 @@ class RegressionSpec(ConstrainableSpec):
                 return self
         raise ValueError("give either table and target, or X and y")
 
+    @model_validator(mode="after")
+    def _exposure_has_counts(self) -> Self:
+        if self.exposure is not None and self.loss.type != "poisson":
+            raise ValueError(f"exposure is for the poisson loss; with {self.loss.type}, give an offset")
+        return self
+
     def build(self, inputs: "Inputs") -> Regression:
+        return self.build_for(inputs, TuningSpec.model_construct())
+
+    def build_for(self, inputs: "Inputs", tuning: TuningSpec) -> Regression:
         loss = self.loss.loss()
-        data, test = self._data(inputs, loss.classifies)
-        samples, features, labels = _weighted(data), data.features, {}
+        data, test = self._data(inputs, tuning, loss.classifies)
+        samples, features, labels = _samples(data), data.features, {}
+        for part, rows in ((samples, "training"), (test, "test")):
+            if part and part.offset is not None and (count := np.isinf(part.offset).sum()):
+                raise InputError(
+                    f"problem.exposure is 0 in {count:,} {rows} row(s), which hold no counts; remove them"
+                )
         if features.names is not None:
             labels["feature_names"] = features.names
         if features.schema is not None and features.schema.layout == "table":
@@ -271,49 +251,48 @@ class RegressionSpec(ConstrainableSpec):
             loss, y, labels["classes"] = classified(
                 samples.y, _target(data), self.loss.type, loss, self.positive, inputs
             )
+            if y.ndim == 2 and samples.offset is not None:
+                raise InputError("problem.offset would shift all the classes alike, to no effect; remove it")
             samples = dataclasses.replace(samples, y=y)
             test = test and dataclasses.replace(test, y=comparable(test.y, labels["classes"], inputs))
         elif isinstance(loss, losses.Poisson) and (samples.y.min() < 0.0 or not samples.y.any()):
             found = f"the value {samples.y.min():g}" if samples.y.any() else "only zeros"
             raise InputError(f"the poisson loss is for counts or rates, but {_target(data)} has {found}")
-        shape, family = (features.count, *samples.y.shape[1:]), None
-        arrays = ByName(inputs, features.names, "feature")
-        if self.is_tuned:
-            family = self._family(Remembered(arrays), shape)
-        penalty = family(1.0) if family else _built(self.penalty, arrays, shape)
+        shape = (features.count, *samples.y.shape[1:])
+        penalty, family = read_penalty(self.penalty, inputs, features, shape)
         far = np.arange(1.0, math.prod(shape) + 1).reshape(shape) * 1e12
         if self.standardize and penalty.entrywise is None and penalty.h.violation(far):
-            inputs.about(_PENALTY).warn(
+            inputs.about("problem.penalty").warn(
                 "with standardize, it constrains the standardised coefficients, and not z"
             )
         return Regression(
             Model(samples, loss, penalty, self.intercept, self.standardize, labels, test, family)
         )
 
-    def _data(self, inputs: "Inputs", classifies: bool) -> tuple[training.Dataset, Samples | None]:
+    def _data(
+        self, inputs: "Inputs", tuning: TuningSpec, classifies: bool
+    ) -> tuple[training.Dataset, Samples | None]:
         """For training, and for the test."""
         columns = tuple(self.exclude), tuple(self.categories), tuple(self.numbers)
         declared = Declared(self.target, None, *columns, classifies, self.intercept, self.impute)
-        data = training.training_data(
-            inputs, self.X if self.target is None else self.table, self.y, self.weights, declared
+        declared = dataclasses.replace(declared, marks_imputed=self.impute and self.is_tuned)
+        keys = dict(self) | dict(tuning)
+        ref, vectors = (
+            self.X if self.target is None else self.table,
+            {role: keys[role] for role in VECTOR_KEYS},
         )
-        if isinstance(self.test, TestArrays):
-            return data, Samples(*training.test_arrays(inputs, self.test.X, self.test.y, data, classifies))
+        data = training.training_data(inputs, ref, self.y, vectors, declared)
         if self.test is None:
             return data, None
-        return data, Samples(*training.test_table(inputs, self.test, data, classifies))
+        if isinstance(self.test, TestArrays):
+            test = training.test_arrays(inputs, dict(self.test), data, classifies)
+        else:
+            test = training.test_table(inputs, self.test, data, classifies)
+        return data, Samples(test.X.values, test.y, offset=offset_of(test.vectors))
 
     @property
     def is_tuned(self) -> bool:
         return getattr(self.penalty, "weight", None) == AUTO
-
-    def _family(self, arrays: ArrayReader, shape: tuple[int, ...]) -> Family:
-        def at(weight: float) -> Penalty:
-            spec = self.penalty
-            assert spec is not None
-            return _built(spec.model_copy(update={"weight": weights_of(spec, weight, shape)}), arrays, shape)
-
-        return at
 
     def tuner(self, problem: Regression, tuning: TuningSpec, settings: Settings) -> Tuner[Any]:
         from ncfista_cli.problems.regression.path.tuner import RegressionTuner

@@ -1,5 +1,6 @@
 """A regression that suits the data: its target, its loss, and what becomes of each column."""
 
+import itertools
 import re
 from typing import Any
 
@@ -21,7 +22,11 @@ _COUNT_NAME = re.compile(r"(?i)(.*[\W_])?(counts?|cnt|n|num|number|visits|claims
 _MOST_CODES = 20
 # `convert` reads no larger matrix again, merely to look for the name of a target.
 _LARGEST_SEARCHED = 10**6
-_MOST_NAMES = 40
+_MOST_NAMES, _MOST_SUGGESTED = 40, 4
+_FOLD_ADVICE = {
+    "groups": "The ids in {!r} repeat. To predict for new ones, keep the rows of each in one fold:",
+    "order": "The column {!r} holds times. To predict later rows from earlier ones, validate that way:",
+}
 
 
 def starter(arrays: Arrays) -> Starter | None:
@@ -118,7 +123,8 @@ def _of_arrays(X: ArrayInfo, y: ArrayInfo, inputs: Inputs) -> Starter:
 
 
 def _of_table(array: ArrayInfo, arrays: Arrays) -> Starter:
-    from ncfista_cli.data.infer.suggestion import suggested
+    from ncfista_cli.data.encode.rows import data_rows
+    from ncfista_cli.data.infer.suggestion import fold_columns, suggested
 
     table = arrays.table(array)
     target = arrays.target or _guessed_target(table, array, arrays)
@@ -150,7 +156,9 @@ def _of_table(array: ArrayInfo, arrays: Arrays) -> Starter:
         treatments.setdefault(_treatment(column), []).append(column.name)
     notes = [f"{len(y):,} rows with a target. The other columns:"]
     notes += [f"  {listed(names, _MOST_NAMES)}: {fate}" for fate, names in treatments.items()]
-    return Starter(keys | model, Evidence.NAMES if table.header else Evidence.SHAPES, comments, notes)
+    found = itertools.islice(fold_columns(data_rows(table, schema), schema), _MOST_SUGGESTED)
+    tuning = [(key, name, _FOLD_ADVICE[key].format(name)) for key, name in found]
+    return Starter(keys | model, Evidence.NAMES if table.header else Evidence.SHAPES, comments, notes, tuning)
 
 
 def _treatment(column: Column) -> str:

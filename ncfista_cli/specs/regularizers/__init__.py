@@ -39,7 +39,8 @@ class PlainSpec(RegularizerSpec):
     constructor: ClassVar[Callable[..., Regularizer]]
 
     def create(self, inputs: ArrayReader, key: str, shape: tuple[int, ...]) -> Regularizer:
-        return self.__class__.constructor(**{name: value for name, value in self if name != "type"})
+        keys = {name: value for name, value in self if name not in ("type", "factors")}
+        return self.__class__.constructor(**keys)
 
 
 REGULARIZERS: Registry[RegularizerSpec] = Registry(

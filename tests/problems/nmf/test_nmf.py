@@ -12,6 +12,7 @@ from benchmarks.matrices import word_counts
 from ncfista_cli.problems.nmf.fitted import FittedNmf
 from ncfista_cli.problems.nmf.incomplete import factorisation
 from ncfista_cli.problems.nmf.nndsvd import leading_triplets, rotated
+from ncfista_cli.problems.nmf.penalty import Penalty
 from tests.support import cli, read_arrays, read_log, write_problem
 
 
@@ -147,5 +148,5 @@ def test_a_gap_that_is_filled_far_outside_its_column_is_told(share, stored):
     V, W = np.column_stack([V, np.arange(40) == 3]), np.vstack([W, np.zeros(25)])
     for times, is_told in ((2, False), (50, True)):
         W[1, 7] = times * np.nanmax(X[:, 7])
-        warnings = FittedNmf({"V": V, "W": W}).warnings(factorisation(stored(X), 2))
+        warnings = FittedNmf({"V": V, "W": W}).warnings(factorisation(stored(X), 2, Penalty()))
         assert any("times the largest known" in text and "'7'" in text for text in warnings) == is_told

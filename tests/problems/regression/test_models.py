@@ -143,7 +143,7 @@ def test_a_part_of_the_rows_is_the_problem_with_zero_weights_for_the_rest(tmp_pa
     whole = load_instance(problem_file(tmp_path / "a", X, y, loss, weights=weights, **keys)).problem
     zeroed = solved(tmp_path / "b", X, y, loss, weights=weights * (np.arange(150) < 100), **keys)
     alone = solved(tmp_path / "c", X[:100], y[:100], loss, weights=weights[:100], **keys)
-    part = whole.on_rows(np.arange(100))
+    part = whole.on_samples(whole.model.samples.take(np.arange(100)))
     point = part.restore(alone.solution)
     assert zeroed.objective == pytest.approx(alone.objective)
     assert part.value(point) + part.penalty(point) == pytest.approx(alone.objective)

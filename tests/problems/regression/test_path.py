@@ -45,7 +45,7 @@ def written(folder, X, y, tuning=None, **keys):
 
 
 def folds_of(path, count=5, seed=0):
-    return drawn_folds(load_instance(path).problem, count, seed)
+    return drawn_folds(load_instance(path).problem, count, seed).parts
 
 
 @pytest.mark.parametrize(("samples", "features", "form"), [(60, 12, None), (30, 90, None), (60, 12, "csr")])

@@ -38,7 +38,7 @@ def choose(task: Task) -> Method[Any]:
 def piloted_start(problem: Regression, rng: np.random.Generator) -> Dense:
     """The null model or, where the loss would get nowhere from there, a rough fit of an easier loss."""
     start = problem.start(False, rng)
-    if (easier := problem.loss.pilot(problem.image(start), problem.y)) is None:
+    if (easier := problem.loss.pilot(problem.predictions(start), problem.y)) is None:
         return start
     pilot = problem.replaced(loss=easier[0], samples=dataclasses.replace(problem.model.samples, y=easier[1]))
     return problem.restore(Driver(pilot, _PILOT, choose, start, time.perf_counter()).run().solution)

@@ -22,6 +22,7 @@ from ncfista_cli.core.vectors import Dense, Vector
 from ncfista_cli.problems.base import ArrayProblem
 from ncfista_cli.problems.regression.hessian import FitHessian, Use
 from ncfista_cli.problems.regression.problem import Regression
+from ncfista_cli.prox.entrywise import Ridge
 from ncfista_cli.strategies.handover import GiveUp, Specialised
 
 # Under linear constraints, f is the loss plus a penalty on them. This gives the B of its Hessian BᵀB at z.
@@ -73,7 +74,7 @@ class ProximalNewton(Specialised[State]):
         tightest = 1e-6 if self.problem.loss.is_quadratic else 1e-2
         return min(loosest, max(tightest, 0.3 * self.task.tolerance / (self.residual(z) or 1.0)))
 
-    def hessian(self, z: Dense, entries: Indices, weights: Array, ridge: float, use: Use) -> FitHessian:
+    def hessian(self, z: Dense, entries: Indices, weights: Array, ridge: Ridge, use: Use) -> FitHessian:
         hessian = self.design.hessian(entries, weights, ridge, use)
         return hessian if self.rows is None else hessian.with_rows(self.rows(z.z)[:, entries])
 
@@ -128,5 +129,5 @@ class ProximalNewton(Specialised[State]):
     def _weights(self, state: State) -> Array:
         problem = self.problem
         # A constant curvature needs no predictions, which may cost a pass over X.
-        u = problem.y if problem.loss.is_quadratic else problem.image(state.z)
+        u = problem.y if problem.loss.is_quadratic else problem.predictions(state.z)
         return problem.weighted(problem.loss.damped_curvatures(u, problem.y, state.damping)) / len(u)

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ncfista_cli.arrays import EPS, Array, Indices, inner, is_sparse, norm
+from ncfista_cli.arrays import EPS, Array, Indices, at_entries, inner, is_sparse, norm
 from ncfista_cli.core.method import Task
 from ncfista_cli.core.oracle import ROUNDING_LEVEL
 from ncfista_cli.core.vectors import Dense
@@ -57,7 +57,7 @@ class WorkingSet(ProximalNewton):
             gradient, count = self.gradient(z), self.design.coefficients
             if self.penalty.concave is not None:
                 gradient, support = gradient.copy(), np.flatnonzero(z.z[:count] != 0.0)
-                gradient[support] -= self.penalty.concave.smooth_gradient(z.z[support])
+                gradient[support] -= self.penalty.concave.restricted(support).smooth_gradient(z.z[support])
             self._latest = z, Candidates.at(self.penalty, z.z[:count], gradient[:count]), gradient
         return self._latest[1:]
 
@@ -97,8 +97,9 @@ class WorkingSet(ProximalNewton):
         if (concave := self.penalty.concave) is None or self.rows is not None:
             return None
         (candidates, gradient), count = self._candidates(z), self.design.coefficients
-        steepest = np.abs(gradient[candidates.entries][z.z[candidates.entries] == 0.0]).max(initial=0.0)
-        if (factor := _CONTINUATION_RATIO * float(steepest) / concave.slope) <= 1.0:
+        held = candidates.entries[(z.z[candidates.entries] == 0.0) & (candidates.penalty.weight > 0.0)]
+        steepest = (np.abs(gradient[held]) / self.penalty.weight[held]).max(initial=0.0)
+        if (factor := _CONTINUATION_RATIO * float(steepest)) <= 1.0:
             return None
         heavier = Entrywise(factor * self.penalty.weight, concave=concave.heavier(factor))
         y = self._step(
@@ -121,7 +122,8 @@ class WorkingSet(ProximalNewton):
         reduction = self._loose if is_rough else reduction
         if self._keeps_gram:
             return self._by_gram(z, penalty, entries, reduction)
-        hessian = self.hessian(z, entries, weights, penalty.ridge, Use.ROUGH_STEP if is_rough else Use.STEP)
+        use = Use.ROUGH_STEP if is_rough else Use.STEP
+        hessian = self.hessian(z, entries, weights, at_entries(penalty.ridge, entries), use)
         y = minimiser(design, hessian, penalty, entries, z.z, gradient, reduction)
         if is_sparse(design.X) or len(entries) == design.coefficients:
             return self._evaluated(y)

@@ -1,19 +1,24 @@
 """The losses of all the fits of a cross-validation, evaluated together so that they share each pass over X.
 
-Fit 0 uses all the samples, and fit k leaves out those of fold k.
+Each fit standardises and imputes by its own samples. That is a factor for each column of X, and a change of
+its imputed entries, so no fit needs a copy of X.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices, is_sparse
+from ncfista_cli.arrays import Array, Indices, Matrix, is_sparse
+from ncfista_cli.linalg.spread import remembered
 from ncfista_cli.problems.regression.design import ColumnDesign, Design
 from ncfista_cli.problems.regression.hessian import FitHessian, Gram, Use
+from ncfista_cli.problems.regression.path.folds import Folds
+from ncfista_cli.problems.regression.path.imputation import fill_changes, refilled
 from ncfista_cli.problems.regression.path.moments import Moments
 from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.problems.regression.samples import weighted_squares
+from ncfista_cli.prox.entrywise import Ridge
 
 # A variance below this share of a column's mean square is rounding error.
 _CONSTANT = 1e-12
@@ -39,7 +44,7 @@ class HessianRequest(NamedTuple):
     entries: Indices
     predictions: Array | None
     damping: float
-    ridge: float
+    ridge: Ridge
     use: Use
 
 
@@ -49,11 +54,12 @@ class Batch:
     # Whether rough models are all to be made at the same predictions, earlier ones of fit 0.
     shares_hessian = False
 
-    def __init__(self, problem: Regression, folds: Indices) -> None:
-        """`folds` has a number for each sample; 0 is for those that no fit leaves out."""
-        self.problem, self.folds, self.count = problem, folds, int(folds.max()) + 1
-        self.weights = np.ones(len(folds)) if problem.weights is None else problem.weights
-        self.held = [np.flatnonzero(folds == fit) for fit in range(self.count)]
+    def __init__(self, problem: Regression, folds: Folds) -> None:
+        self.problem, self.folds, self.count = problem, folds, folds.count + 1
+        self.weights = problem.weighted(np.ones(len(problem.y)))
+        self.held = [folds.held_out(fit) for fit in range(self.count)]
+        imputed = problem.model.samples.imputed
+        self._imputed = None if imputed is None else Design(imputed, False, problem.design.outputs)
 
     @cached_property
     def design(self) -> Design:
@@ -66,15 +72,24 @@ class Batch:
     @cached_property
     def shares(self) -> Array:
         """Fits × samples. Each row sums to 1."""
-        shares: Array = np.tile(self.weights, (self.count, 1))
-        shares[self.folds, np.arange(len(self.folds))] = 0.0
-        shares[0] = self.weights
+        shares: Array = self.weights * [self.folds.training(fit) for fit in range(self.count)]
         shares /= shares.sum(axis=1, keepdims=True)
         return shares
 
-    def _means_and_squares(self) -> tuple[Array, Array]:
+    @cached_property
+    def _fill_changes(self) -> Array:
+        """Fits × features."""
+        X, imputed = self.problem.design.X, self.problem.model.samples.imputed
+        return np.array([fill_changes(X, imputed, self.folds.training(fit)) for fit in range(self.count)])
+
+    def _refilled(self, fit: int) -> Matrix:
         X = self.problem.design.X
-        return self.shares @ X, np.array([weighted_squares(X, own) for own in self.shares])
+        return X if self._imputed is None else refilled(X, self._imputed.X, self._fill_changes[fit])
+
+    def _means_and_squares(self) -> tuple[Array, Array]:
+        fits = zip(map(self._refilled, range(self.count)), self.shares, strict=True)
+        means, squares = zip(*((X.T @ own, weighted_squares(X, own)) for X, own in fits), strict=True)
+        return np.array(means), np.array(squares)
 
     @cached_property
     def factors(self) -> Array | None:
@@ -94,8 +109,14 @@ class Batch:
         """Stored by classes, as the predictions are. Arithmetic on arrays in different orders is slow."""
         return np.asfortranarray(self.problem.y)
 
-    def _factors_of(self, fit: int) -> Array | None:
-        return None if self.factors is None or fit == 0 else self.factors[fit]
+    def _columns(self, fit: int, features: Indices) -> Matrix:
+        columns = self.design.columns(features)
+        if fit and self._imputed is not None:
+            columns = refilled(columns, self._imputed.columns(features), self._fill_changes[fit, features])
+        if fit and self.factors is not None:
+            factors = self.factors[fit, features]
+            columns = columns.multiply(factors).tocsc() if is_sparse(columns) else columns * factors
+        return remembered(columns)
 
     def _rescaled(self, fits: list[int], rows: Array) -> Array:
         """Coefficients for the problem's own columns, or slopes for those of the fits."""
@@ -106,10 +127,16 @@ class Batch:
 
     def evaluate(self, fits: list[int], points: Array) -> list[Evaluation]:
         design, loss, y = self.design, self.problem.loss, self._targets
-        predictions = design.forward_all(self._rescaled(fits, points))
+        points, count = self._rescaled(fits, points), design.coefficients
+        predictions = list(map(self.problem.model.samples.with_offset, design.forward_all(points)))
+        if imputed := self._imputed:
+            changes = np.repeat(self._fill_changes[fits], design.outputs, axis=1)
+            predictions = list(map(np.add, predictions, imputed.forward_all(points[:, :count] * changes)))
         slopes = [(loss.slopes(u, y).T * self.shares[k]).T for k, u in zip(fits, predictions, strict=True)]
-        gradients, evaluations = self._rescaled(fits, design.adjoint_all(slopes)), []
-        for fit, u, gradient in zip(fits, predictions, gradients, strict=True):
+        gradients, evaluations = design.adjoint_all(slopes), []
+        if imputed:
+            gradients[:, :count] += changes * imputed.adjoint_all(slopes)
+        for fit, u, gradient in zip(fits, predictions, self._rescaled(fits, gradients), strict=True):
             values, weights = loss.values(u, y), self.weights[self.held[fit]]
             held_out = values[self.held[fit]] @ weights / weights.sum() if fit else np.nan
             evaluations.append(Evaluation(float(values @ self.shares[fit]), gradient, float(held_out), u))
@@ -121,7 +148,9 @@ class Batch:
         # The multinomial's Hessian divides by a sample's weight.
         shares = self.shares[fit] if self.design.outputs == 1 else np.maximum(self.shares[fit], 1e-100)
         weights = (curvatures.T * shares).T
-        return self.design.hessian(asked.entries, weights, asked.ridge, asked.use, self._factors_of(fit))
+        return self.design.hessian(
+            asked.entries, weights, asked.ridge, asked.use, partial(self._columns, fit)
+        )
 
     def _part(self, whole: Gram, fit: int, asked: HessianRequest) -> Gram:
         features = asked.entries // self.design.outputs
@@ -136,10 +165,14 @@ class MomentBatch(Batch):
     @cached_property
     def _moments(self) -> tuple[list[Moments], list[Moments]]:
         """For each fit: those of its training samples, and those of its held-out ones."""
-        X, y = self.problem.design.X, self.problem.y
-        parts = [Moments.of(X, y, self.weights * (self.folds == fit)) for fit in range(self.count)]
-        fitted = [[part for k, part in enumerate(parts) if k != fit or not fit] for fit in range(len(parts))]
-        return [Moments.pooled(own) for own in fitted], parts
+        offset, folds, fits = self.problem.model.samples.offset, self.folds, range(self.count)
+        y = self.problem.y if offset is None else self.problem.y - offset
+        parts = [Moments.of(self._refilled(fit), y, self.weights * (folds.parts == fit)) for fit in fits]
+        if self._imputed is not None:
+            return [Moments.of(self._refilled(k), y, self.weights * folds.training(k)) for k in fits], parts
+        return [
+            Moments.pooled([parts[k] for k in fits if folds.is_trained_on(fit, k)]) for fit in fits
+        ], parts
 
     @cached_property
     def design(self) -> Design:
@@ -189,12 +222,13 @@ class TallBatch(Batch):
         return self._part(whole, fit, asked) if isinstance(whole, Gram) else super().hessian(fit, asked)
 
 
-def batch_of(problem: Regression, folds: Indices) -> Batch:
-    X, count = problem.design.X, int(folds.max()) + 1
+def batch_of(problem: Regression, folds: Folds) -> Batch:
+    X, count = problem.design.X, folds.count + 1
     samples, features = X.shape
     if is_sparse(X) or features >= samples or X.size * features > _MOST_WORK:
         return Batch(problem, folds)
     if problem.loss.is_quadratic and count <= _MOST_FITS and count * features**2 <= _MOST_KEPT:
         return MomentBatch(problem, folds)
     is_tall = samples >= _TALL * features and X.size >= _LARGE and problem.design.coefficients <= _MOST_SHARED
-    return (TallBatch if is_tall and count > 1 else Batch)(problem, folds)
+    # Early rows may be unlike the later ones.
+    return (TallBatch if is_tall and count > 1 and folds.split != "order" else Batch)(problem, folds)

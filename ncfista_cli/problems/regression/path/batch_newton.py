@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ncfista_cli.arrays import Array, Indices, column_squares, norm
+from ncfista_cli.arrays import Array, at_entries, column_squares, norm
 from ncfista_cli.core.oracle import ROUNDING_LEVEL
 from ncfista_cli.core.storable import storable
 from ncfista_cli.problems.regression.auto.proximal_newton import MOST_DAMPING, next_damping
@@ -15,7 +15,9 @@ from ncfista_cli.problems.regression.auto.working_model import Candidates, minim
 from ncfista_cli.problems.regression.hessian import Use
 from ncfista_cli.problems.regression.path.batch import HessianRequest, batch_of
 from ncfista_cli.problems.regression.path.fits import Fits
-from ncfista_cli.problems.regression.problem import Penalty, Regression
+from ncfista_cli.problems.regression.path.folds import Folds
+from ncfista_cli.problems.regression.penalty import Penalty
+from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.prox.entrywise import Entrywise
 
 # Models for one weight. The first few are solved roughly, which nearly always does.
@@ -55,7 +57,7 @@ class State:
 class Together(Fits[State]):
     """For a penalty on single coefficients or on groups."""
 
-    def __init__(self, problem: Regression, folds: Indices) -> None:
+    def __init__(self, problem: Regression, folds: Folds) -> None:
         self.batch, self.design = batch_of(problem, folds), problem.design
 
     @cached_property
@@ -133,7 +135,7 @@ class Together(Fits[State]):
                 return np.append(inside, fit.z[count:])
         candidates = Candidates.at(penalty, fit.z[:count], fit.gradient[:count])
         weights, free = candidates.penalty.weight, candidates.entries[candidates.free]
-        slopes = norm(weights[candidates.free]) + penalty.ridge * norm(fit.z[free])
+        slopes = norm(weights[candidates.free]) + norm(at_entries(penalty.ridge, free) * fit.z[free])
         target = accuracy * (slopes or float(penalty.weight.max()))
         residual = candidates.residual + norm(fit.gradient[count:]) * self._column_size
         if not residual > target or fit.rounds >= _MOST_ROUNDS:
@@ -142,15 +144,14 @@ class Together(Fits[State]):
         at = self._shared(state) if is_rough and self.batch.shares_hessian else (fit.predictions, fit.damping)
         predictions, damping = at
         use = Use.ROUGH_STEP if is_rough else Use.STEP
+        own = penalty.restricted(entries)
         try:
-            hessian = self.batch.hessian(
-                index, HessianRequest(entries, predictions, damping, penalty.ridge, use)
-            )
+            hessian = self.batch.hessian(index, HessianRequest(entries, predictions, damping, own.ridge, use))
             reduction = min(max(0.6 * target / residual, 1e-6), 0.5)
             trial = minimiser(design, hessian, penalty, entries, fit.z, fit.gradient, reduction, fit.guess)
         except np.linalg.LinAlgError:
             return None
         old, new = fit.z[entries], trial[entries]
-        rise = penalty.restricted(entries).change(old, new) + 0.5 * penalty.ridge * (new - old) @ (new + old)
+        rise = own.change(old, new) + 0.5 * own.ridge * (new - old) @ (new + old)
         fit.ceiling = fit.value + ROUNDING_LEVEL * abs(fit.value) - float(rise)
         return trial

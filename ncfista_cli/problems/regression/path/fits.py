@@ -2,11 +2,11 @@
 
 import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from ncfista_cli.arrays import Array, Indices
+from ncfista_cli.arrays import Array
 from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.problem import Solution
 from ncfista_cli.core.progress import Progress
@@ -14,7 +14,10 @@ from ncfista_cli.core.settings import Settings
 from ncfista_cli.core.status import Status
 from ncfista_cli.core.storable import storable
 from ncfista_cli.problems.regression import auto
-from ncfista_cli.problems.regression.problem import Penalty, Regression
+from ncfista_cli.problems.regression.path.folds import Folds
+from ncfista_cli.problems.regression.path.imputation import fill_changes, refilled
+from ncfista_cli.problems.regression.penalty import Penalty
+from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.problems.regression.samples import Samples
 
 S = TypeVar("S")
@@ -53,17 +56,21 @@ class Turns:
 class InTurn(Fits[Turns]):
     """For any penalty: runs of `auto`, each from its solution at the last weight."""
 
-    def __init__(self, problem: Regression, folds: Indices) -> None:
-        self.problem, self.folds, self.count = problem, folds, int(folds.max()) + 1
+    def __init__(self, problem: Regression, folds: Folds) -> None:
+        self.problem, self.folds, self.count = problem, folds, folds.count + 1
 
     @cached_property
     def _parts(self) -> list[tuple[Regression, Samples]]:
         """Each fit's problem, and the samples that judge it."""
-        problem, samples = self.problem, self.problem.model.samples
-        masks = (self.folds == fold for fold in range(1, self.count))
-        return [(problem, samples)] + [
-            (problem.on_rows((~mask).nonzero()[0]), samples.take(mask.nonzero()[0])) for mask in masks
-        ]
+        return [(self.problem, self.problem.model.samples), *map(self._part, range(1, self.count))]
+
+    def _part(self, fit: int) -> tuple[Regression, Samples]:
+        samples, is_training = self.problem.model.samples, self.folds.training(fit)
+        if (imputed := samples.imputed) is not None:
+            X = refilled(samples.X, imputed, fill_changes(samples.X, imputed, is_training))
+            samples = replace(samples, X=X, imputed=None)
+        own = self.problem.on_samples(samples.take(is_training.nonzero()[0]))
+        return own, samples.take(self.folds.held_out(fit))
 
     def start(self, z: Array) -> Turns:
         return Turns([self._numbers(self.problem.pack(z))] * self.count)
@@ -91,8 +98,9 @@ class InTurn(Fits[Turns]):
         return state.turn < self.count
 
     def outcome(self, state: Turns) -> tuple[Array, float, list[float]]:
-        value, *held_out = (
-            samples.mean(self.problem.loss.values(samples.X @ fit["z"] + fit["intercept"], samples.y))
-            for (_, samples), fit in zip(self._parts, state.solutions, strict=True)
-        )
+        def mean_loss(samples: Samples, fit: Solution) -> float:
+            predictions = samples.with_offset(samples.X @ fit["z"] + fit["intercept"])
+            return samples.mean(self.problem.loss.values(predictions, samples.y))
+
+        value, *held_out = map(mean_loss, (samples for _, samples in self._parts), state.solutions)
         return self.problem.unpack(state.solutions[0]), value, held_out

@@ -13,7 +13,8 @@ from ncfista_cli.core.driver import Driver
 from ncfista_cli.core.settings import Settings
 from ncfista_cli.core.vectors import Dense
 from ncfista_cli.problems.regression import auto
-from ncfista_cli.problems.regression.problem import Family, Regression
+from ncfista_cli.problems.regression.penalty import Family
+from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.problems.regression.samples import weighted_squares, weighted_sums
 
 _NULL_FIT = Settings(tol=1e-9, max_iter=50)
@@ -25,12 +26,12 @@ _BISECTIONS = 40
 def is_ridge(family: Family) -> bool:
     """Whether no weight gives zero."""
     form = family(1.0).entrywise
-    return form is not None and form.ridge > 0.0 and not form.weight.any()
+    return form is not None and bool(np.any(form.ridge)) and not form.weight.any()
 
 
 def _slopes(problem: Regression, z: Array) -> Array:
     """Of the loss alone, in the coefficients."""
-    slopes = problem.weighted(problem.loss.slopes(problem.design.forward(z), problem.y))
+    slopes = problem.weighted(problem.loss.slopes(problem.predictions(Dense(z)), problem.y))
     return problem.design.adjoint(slopes / problem.design.samples)[: problem.design.coefficients]
 
 
@@ -40,7 +41,8 @@ def _total_curvature(problem: Regression, z: Array) -> float:
     squares = weighted_squares(design.X, weights)
     if design.has_intercept:
         squares = squares - weighted_sums(design.X, weights) ** 2 / design.samples
-    return float(squares.sum() / design.samples * problem.loss.majorants(design.forward(z), problem.y).mean())
+    curvatures = problem.loss.majorants(problem.predictions(Dense(z)), problem.y)
+    return float(squares.sum() / design.samples * curvatures.mean())
 
 
 def _lambda_max(problem: Regression, family: Family, z: Array, slopes: Array, huge: float) -> float:
@@ -60,12 +62,12 @@ def path_start(problem: Regression, family: Family) -> tuple[Array, float]:
     z, count = problem.start(False, np.random.default_rng(0)).z, problem.design.coefficients
     slopes, unit = _slopes(problem, z), family(1.0).entrywise
     if is_ridge(family):
-        return z, max(_total_curvature(problem, z), 0.0) or 1.0
-    scale = 1.0 if unit is None else float(unit.weight.max())
-    huge = 100.0 * float(np.abs(slopes).sum()) / (scale or 1.0) or 1.0
-    is_fitted = (
-        unit is not None and unit.weight.all() and problem.loss.has_exact_constant and not z[:count].any()
-    )
+        ridges = np.atleast_1d(unit.ridge if unit else 1.0)
+        return z, max(_total_curvature(problem, z), 0.0) / float(np.median(ridges[ridges > 0.0])) or 1.0
+    scale = 1.0 if unit is None or not unit.weight.any() else float(unit.weight[unit.weight > 0.0].min())
+    huge = 100.0 * float(np.abs(slopes).sum()) / scale or 1.0
+    is_exact = problem.loss.has_exact_constant and problem.model.samples.offset is None
+    is_fitted = unit is not None and unit.weight.all() and is_exact and not z[:count].any()
     if not (is_fitted or problem.loss.has_infinite_constant):
         null = problem.replaced(penalty=family(huge))
         result = Driver(null, _NULL_FIT, auto.choose, Dense(z), time.perf_counter()).run()

@@ -17,7 +17,9 @@ from ncfista_cli.problems.regression.path.batch_newton import Together
 from ncfista_cli.problems.regression.path.fits import Fits, InTurn
 from ncfista_cli.problems.regression.path.folds import drawn_folds
 from ncfista_cli.problems.regression.path.grid import is_ridge, path_start
-from ncfista_cli.problems.regression.problem import Penalty, Regression
+from ncfista_cli.problems.regression.path.repeats import repeats_warning
+from ncfista_cli.problems.regression.penalty import Penalty
+from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.problems.tuner import Choice, Standing, Tuner, chosen_row, range_warnings
 from ncfista_cli.specs.tuning import TuningSpec
 
@@ -53,7 +55,10 @@ class RegressionTuner(Tuner[State]):
         self.count = tuning.count or _COUNT
         self.least = tuning.least or (_LEAST_FOR_RIDGE if is_ridge(self.family) else _LEAST)
         self.may_skip = tuning.count is None and tuning.least is None
-        self.fold_weights = np.bincount(self.folds, problem.weights)[1:]
+        weights = problem.weighted(np.ones(len(problem.y)))
+        self.fold_weights = np.array(
+            [weights[self.folds.held_out(k + 1)].sum() for k in range(self.folds.count)]
+        )
         self._penalties: dict[float, Penalty] = {}
         X, fits = problem.design.X, len(self.fold_weights) + 1
         copies = 0 if is_spread(X) else 1 if problem.terms.entrywise is not None else fits
@@ -129,8 +134,7 @@ class RegressionTuner(Tuner[State]):
         problem, (z, value, held_out) = self.problem, self.fits.outcome(state.fits)
         coefficients, places = z[: problem.design.coefficients], np.flatnonzero(z != 0.0)
         value += penalty.h.value(coefficients.reshape(problem.coefficient_shape))
-        if penalty.concave is not None:
-            value += penalty.concave.smooth_value(coefficients[coefficients != 0.0])
+        value += penalty.smooth_value(coefficients)
         error = standard_error = math.nan
         if held_out:
             errors = np.array(held_out) * (2.0 if problem.loss.is_quadratic else 1.0)
@@ -173,14 +177,18 @@ class RegressionTuner(Tuner[State]):
         }
         loss = type(self.problem.loss).__name__.lower()
         measure = "mean squared error" if loss == "squares" else f"mean {loss} loss"
+        settings = {"folds": self.folds.count, "count": self.count, "least": self.least, "rule": self.rule}
+        warnings = range_warnings(state.errors) if done and validates else []
+        if validates and self.folds.split == "random":
+            warnings += repeats_warning(self.problem)
         return Choice(
             weight,
             {"penalty": self.keys_at(weight)},
             self.problem.pack(z),
             columns,
             measure if validates else None,
-            {"folds": len(self.fold_weights), "count": self.count, "least": self.least, "rule": self.rule},
-            range_warnings(state.errors) if done and validates else [],
+            settings | {"split": self.folds.split},
+            warnings,
             self._path(state) if done else {},
         )
 
