@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ncfista_cli.arrays import Matrix, inverse_or_one, is_sparse, rescaled
-from ncfista_cli.linalg.krylov import probes, ritz_pairs
+from ncfista_cli.arrays import Matrix, inverse_or_one, is_sparse, norm, rescaled
+from ncfista_cli.linalg.krylov import probes
 
 # Multiplications in a sparse factorisation that takes about a second. A dense one is some times faster.
 _QUICK_WORK, _DENSE_SPEED = 2e9, 3.0
@@ -29,6 +29,22 @@ def factorises_quickly(matrix: Matrix) -> bool:
     return bool(np.sum((widths + 100.0) ** 2) <= _QUICK_WORK)
 
 
+def _passes_lanczos(H: Matrix) -> bool:
+    """Whether the tridiagonal matrix of some Lanczos steps has positive pivots. It keeps three vectors."""
+    vector = probes(H.shape[0], 1)[:, 0]
+    vector, previous, beta, pivot = vector / norm(vector), np.zeros_like(vector), 0.0, 1.0
+    for _ in range(_LANCZOS_STEPS):
+        image = H @ vector - beta * previous
+        alpha = float(image @ vector)
+        if not (pivot := alpha - beta**2 / pivot) > 0.0:
+            return False
+        image -= alpha * vector
+        if (beta := norm(image)) < 1e-12:
+            break
+        vector, previous = image / beta, vector
+    return True
+
+
 def is_semidefinite(H: Matrix) -> bool:
     """To within the digits that a file gives. A large matrix passes if Lanczos steps find no fault."""
     diagonal = H.diagonal()
@@ -43,10 +59,7 @@ def is_semidefinite(H: Matrix) -> bool:
     else:
         shifted.flat[:: len(scales) + 1] += 1e-8
     if not factorises_quickly(shifted):
-        start = probes(len(scales), 1)
-        return bool(
-            ritz_pairs(shifted.__matmul__, start, _LANCZOS_STEPS, _LANCZOS_STEPS + 1).values.min() > 0.0
-        )
+        return _passes_lanczos(shifted)
     try:
         if not is_sparse(shifted):
             return np.linalg.cholesky(shifted) is not None

@@ -8,6 +8,7 @@ import numpy as np
 
 from ncfista_cli.arrays import Array, Indices
 from ncfista_cli.data.arrays.by_name import ByName
+from ncfista_cli.data.diagnostics import Reporter
 from ncfista_cli.data.files.locate import is_reference
 from ncfista_cli.data.samples.new_rows import Features
 from ncfista_cli.errors import InputError, suggestion
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 _PENALTY, _FACTORS = "problem.penalty", "problem.penalty.factors"
 _HAVE_FACTORS = ("l1", "elastic_net", "l1_box", "group_l1", *CONCAVE_PENALTIES)
+# A group so many times as large as another enters by noise alone before the other does by its effect.
+_FAR_LARGER = 10
 
 
 class _Penalties(Registry[Any]):
@@ -55,10 +58,11 @@ def read_penalty(
     if spec is None:
         return Penalty(Zero(), Entrywise(np.zeros(shape).ravel())), None
     arrays, classes = ByName(inputs, features.names, "feature"), math.prod(shape[1:])
+    factors = _factors(spec.factors, arrays, features) if spec.type in _HAVE_FACTORS else None
     is_by_columns = spec.type == "group_l1" and spec.groups == "columns"
     if is_by_columns and not is_reference(spec.groups, inputs.base, inputs.default_file):
-        spec = spec.model_copy(update={"groups": np.repeat(_column_numbers(features), classes).tolist()})
-    factors = _factors(spec.factors, arrays, features) if spec.type in _HAVE_FACTORS else None
+        labels = _groups_of_columns(features, factors, inputs.about(_PENALTY))
+        spec = spec.model_copy(update={"groups": np.repeat(labels, classes).tolist()})
 
     def built(own: Any, reader: ArrayReader) -> Penalty:
         penalty = _built(own, reader, shape)
@@ -93,11 +97,18 @@ def _built(spec: ConcaveSpec | RegularizerSpec, arrays: ArrayReader, shape: tupl
     return Penalty(h, entrywise_form(h, size) or groupwise_form(h, size))
 
 
-def _column_numbers(features: Features) -> Indices:
+def _groups_of_columns(features: Features, factors: Array | None, about: Reporter) -> Indices:
     """For each feature, the number of the column that it comes from."""
-    return np.unique(
-        [column.position for column in features.as_schema().feature_columns], return_inverse=True
-    )[1]
+    columns = features.as_schema().feature_columns
+    labels = np.unique([column.position for column in columns], return_inverse=True)[1]
+    sizes = np.bincount(labels)[labels]
+    at = int((sizes if factors is None else sizes * (factors == 1.0)).argmax())
+    if sizes[at] >= _FAR_LARGER * sizes.min() and (factors is None or factors[at] == 1.0):
+        about.warn(
+            f"the column {columns[at].name!r} has {sizes[at]:,} features, so it enters the model far more "
+            f"easily than the others; in `factors`, the square root {math.sqrt(sizes[at]):.3g} evens that out"
+        )
+    return labels
 
 
 def _factors(given: Any, arrays: ByName, features: Features) -> Array | None:

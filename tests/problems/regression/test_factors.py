@@ -104,6 +104,14 @@ def test_the_levels_of_a_column_form_a_group(tmp_path, loss, factors):
     assert all(part.all() or not part.any() for part in (result.x[6:9], result.x[9:]))
 
 
+@pytest.mark.parametrize("factors", [None, {"x0": 0}, {"site": 4}])
+def test_a_large_group_without_a_factor_gets_a_warning(tmp_path, factors):
+    table = frame().assign(site=[f"s{k % 17}" for k in range(60)])
+    penalty = {"type": "group_l1", "weight": 0.1, "groups": "columns", "factors": factors}
+    warnings = solve_file(of_table(tmp_path, table, penalty=penalty)).warnings
+    assert any("'site' has 16 features" in warning for warning in warnings) == (factors != {"site": 4})
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [

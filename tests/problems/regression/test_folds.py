@@ -134,6 +134,12 @@ def test_copies_of_rows_get_a_warning(tmp_path, loss, form):
     assert not is_warned(tmp_path, form(X), y, loss=loss)
 
 
+def test_copies_show_in_the_target_where_the_features_are_categories(tmp_path):
+    rng = np.random.default_rng(0)
+    X, y = np.eye(40)[rng.integers(0, 40, 100)], rng.standard_normal(100)
+    assert is_warned(tmp_path, np.tile(X, (2, 1)), np.tile(y, 2)) and not is_warned(tmp_path, X, y)
+
+
 @pytest.mark.parametrize(("samples", "features"), [(40, 3), (500, 8), (5000, 14)])
 def test_rows_that_repeat_by_chance_get_none(tmp_path, samples, features):
     rng = np.random.default_rng(0)

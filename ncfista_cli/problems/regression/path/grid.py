@@ -18,8 +18,9 @@ from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.problems.regression.samples import weighted_squares, weighted_sums
 
 _NULL_FIT = Settings(tol=1e-9, max_iter=50)
-# Just above the weight at which the first entry leaves zero, so that rounding leaves none behind.
-_ABOVE = 1.0 + 1e-10
+# Just above the weight at which the first entry leaves zero, so that rounding leaves none behind. A null
+# fit that took iterations has fewer digits.
+_ABOVE, _ABOVE_IF_ITERATED = 1.0 + 1e-10, 1.0 + 1e-7
 _BISECTIONS = 40
 
 
@@ -84,4 +85,5 @@ def path_start(problem: Regression, family: Family) -> tuple[Array, float]:
         sizes = np.where(
             np.where(slopes < 0.0, z[:count] < unit.bounds[1], z[:count] > unit.bounds[0]), sizes, 0.0
         )
-    return z, _ABOVE * float((sizes[held] / unit.weight[held]).max(initial=0.0)) or 1.0
+    above = _ABOVE if is_fitted else _ABOVE_IF_ITERATED
+    return z, above * float((sizes[held] / unit.weight[held]).max(initial=0.0)) or 1.0

@@ -25,22 +25,27 @@ def _equal_pairs(labels: Indices) -> float:
     return float(sizes @ (sizes - 1.0)) / (len(labels) * (len(labels) - 1.0))
 
 
-def repeats_warning(problem: Regression) -> list[str]:
-    """Rows of a few categories repeat by chance, about as often as their two halves both do.
+def _jointly(first: Indices, second: Indices) -> Indices:
+    return np.unique(first * len(first) + second, return_inverse=True)[1]
 
-    One half is every other feature, and the other is the rest with the target. Two halves are compared by
-    one sum with random coefficients.
+
+def repeats_warning(problem: Regression) -> list[str]:
+    """Rows of a few categories repeat by chance, about as often as two parts of a row both do.
+
+    We try two divisions: every other feature against all the rest, and the features against a target that is
+    no class. A part of a row is compared by one sum with random coefficients.
     """
     X, rng = problem.design.X, np.random.default_rng(0)
-    y = problem.y.reshape(X.shape[0], -1)
-    lengths = np.sqrt(np.append(column_squares(X), column_squares(y)))
-    coefficients = rng.uniform(1.0, 2.0, len(lengths)) * inverse_or_one(lengths)
-    is_first = np.arange(X.shape[1]) % 2 == 0
-    sums = X @ (coefficients[: X.shape[1], None] * np.column_stack([is_first, ~is_first]))
-    first, second = _labels(sums[:, 0]), _labels(sums[:, 1] + y @ coefficients[X.shape[1] :])
-    whole = np.unique(first * len(y) + second, return_inverse=True)[1]
+    y = problem.y if problem.y.ndim == 1 else problem.y.argmax(axis=1)
+    coefficients = rng.uniform(1.0, 2.0, X.shape[1]) * inverse_or_one(np.sqrt(column_squares(X)))
+    is_even = np.arange(X.shape[1]) % 2 == 0
+    even, odd = map(_labels, (X @ (coefficients[:, None] * np.column_stack([is_even, ~is_even]))).T)
+    features, target = _jointly(even, odd), np.unique(y, return_inverse=True)[1]
+    whole = _jointly(features, target)
     copies = len(y) - 1 - int(whole.max())
-    by_chance = _equal_pairs(first) * _equal_pairs(second)
+    by_chance = _equal_pairs(even) * _equal_pairs(_jointly(odd, target))
+    if not problem.loss.classifies:
+        by_chance = min(by_chance, _equal_pairs(features) * _equal_pairs(target))
     if copies < max(_LEAST_SHARE * len(y), 2) or _equal_pairs(whole) < _BEYOND_CHANCE * by_chance:
         return []
     return [
