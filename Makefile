@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # Without cached bytecode, every process that the tests start would compile numpy again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long lint bench schemas clean
+.PHONY: demo docs docs-pages test test-long lint bench schemas clean
 
 demo: $(VENV)/has-base
 	$(BIN)/ncfista solve sample_problems/qp_simplex.yaml --force
@@ -25,6 +25,16 @@ lint: $(VENV)/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Any warning, such as that of a broken link, fails the build.
+docs: $(VENV)/has-test
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo "Open build/site/index.html"
+
+# The generated reference, and the outputs and pictures in the pages. PAGES names some, and by default all.
+docs-pages: $(VENV)/has-test
+	$(BIN)/python -m docs.tools.reference
+	$(BIN)/python -m docs.tools.examples $(PAGES)
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m pip install --quiet --no-deps adelie

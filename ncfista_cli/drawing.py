@@ -53,10 +53,10 @@ def spectrum(values: Array, name: str) -> Stems:
     return Stems(values, f"{name}: rank {len(values)}", "position", first=1)
 
 
-def by_shape(z: Array) -> list[Panel]:
+def by_shape(z: Array, names: Any = None) -> list[Panel]:
     """The entries of a vector, or the spectrum and the entries of a matrix."""
     if z.ndim != 2 or min(z.shape) == 1:
-        return [entries(z, "entries of z")]
+        return [entries(z, "entries of z", names)]
     if z.shape[0] == z.shape[1] and np.abs(z - z.T).max() <= 1e-12 * np.abs(z).max():
         return [spectrum(np.linalg.eigvalsh(z)[::-1], "eigenvalues"), Heat(z, "Z")]
     return [spectrum(np.linalg.svd(z, compute_uv=False), "singular values"), Heat(z, "Z")]

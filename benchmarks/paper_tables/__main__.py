@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from benchmarks.paper_tables.report import report
+from benchmarks.paper_tables.report import has_ended, report
 from benchmarks.paper_tables.tables import small_table_6, table
 from benchmarks.real_data import MissingData
 from ncfista_cli.errors import InputError
@@ -21,6 +21,7 @@ def arguments():
     parser.add_argument("--data", type=Path, default=Path("data"), help="holds u.data and orl_faces.h5")
     parser.add_argument("--output", "-o", type=Path, default=Path("results/paper_tables"))
     parser.add_argument("--time-limit", type=float, default=600, help="seconds a cell, over all invocations")
+    parser.add_argument("--methods", help="only these columns, as in upfag-bb,nm-apg")
     parser.add_argument("--threads", type=int)
     parser.add_argument("--seed", type=int, default=0, help="of the random instances")
     parser.add_argument("--quick", action="store_true", help="small sizes and no downloads")
@@ -34,7 +35,7 @@ def cell(problem, overrides, directory, options):
     """The log of one method's run on one row, after running as much of it as is still due."""
     log = OutputDirectory(directory).whole_log()
     left = options.time_limit - (log["seconds"]["solve"] if log else 0.0)
-    if left <= 0 or (log and log["status"] not in ("time_limit", "interrupted")):
+    if left <= 0 or has_ended(log):
         return log
     instance = load_instance(problem, overrides | {"solver.time_limit": left})
     outcome = solve_to_directory(instance, directory, RunOptions(resume=True, threads=options.threads))
@@ -57,6 +58,8 @@ def regenerate(name, options):
     for row, overrides in spec.rows.items():
         problem = spec.problem_file(row, folder / str(row))
         for method in (*spec.methods, "auto"):
+            if options.methods and method not in options.methods.split(","):
+                continue
             log = cell(problem, overrides | {"solver.method": method}, problem.parent / method, options)
             if log:
                 logs[row, method] = log

@@ -4,7 +4,7 @@ from benchmarks.markdown import markdown_table
 from benchmarks.paper_tables import published
 
 _HEADINGS = {"upfag": "UP", "upfag-bb": "UP(B)", "nm-apg": "NM", "adb": "AD(B)", "rab": "RA(B)"}
-_MARKS = {"converged": "", "max_iter": "\\*", "time_limit": "†"}
+_MARKS = {"converged": "", "max_iter": "\\*"}
 
 
 def _published(figures, number, row, methods, method):
@@ -26,6 +26,11 @@ def _objective_range(logs):
     return " to ".join(dict.fromkeys(f"{end(values):.5g}" for end in (min, max))) if values else "–"
 
 
+def has_ended(log):
+    """A run that ran out of time has no result, though its log has an objective."""
+    return log is not None and log["status"] not in ("time_limit", "interrupted")
+
+
 def report(number, table, logs):
     """`logs` maps (row, method) to a run log, for the paper's methods and for `auto`."""
     methods, lists_objectives = (*table.methods, "auto"), number not in range(1, 6)
@@ -35,10 +40,10 @@ def report(number, table, logs):
         counts, objectives = [], []
         for method in methods:
             log, where = logs.get((row, method)), (number, row, table.methods, method)
-            ours = f"{log['iterations']}{_MARKS.get(log['status'], '‡')}" if log else "–"
+            ours = f"{log['iterations']}{_MARKS.get(log['status'], '‡')}" if has_ended(log) else "–"
             counts.append(_beside(ours, _published(published.ITERATIONS, *where)))
             theirs = _objective(_published(published.OBJECTIVES, *where))
-            objectives.append(_beside(_objective(log["objective"]) if log else "–", theirs))
+            objectives.append(_beside(_objective(log["objective"]) if has_ended(log) else "–", theirs))
         if lists_objectives:
             lines += [[f"{row}: φ", *objectives], ["iterations", *counts]]
         else:

@@ -37,7 +37,7 @@ def plot(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A PNG, SVG or PDF file.")],
     x: Annotated[Abscissa, typer.Option("--x", help="What the curves run along.")] = Abscissa.ITERATION,
     only: Annotated[
-        Part | None, typer.Option("--only", help="By default one run gets both, and several get curves.")
+        Part | None, typer.Option("--only", help="curves or solution. By default one run gets both.")
     ] = None,
     image_shape: Annotated[
         str | None, typer.Option("--image-shape", metavar="HxW", help="Draw NMF components as such images.")
@@ -54,7 +54,7 @@ def plot(
     require_extra("plot", "`ncfista plot`", "matplotlib")
     from ncfista_cli.display.plots.curves import traces_of
     from ncfista_cli.display.plots.page import write_page
-    from ncfista_cli.display.text import show
+    from ncfista_cli.display.text import show, tell
     from ncfista_cli.plugins import load_plugins
     from ncfista_cli.runs.stored import check_output
     from ncfista_cli.sweeps.finding import best_directory, one_run, run_directories
@@ -71,5 +71,6 @@ def plot(
     traces = traces_of(found, {best_directory(place) for place in directories})
     check_output(output, (file for trace in traces for file in trace.run.files()))
     picture = traces[0].run.picture(shape, column_major) if has_picture else []
-    write_page(output, traces, None if only is Part.SOLUTION else x is Abscissa.TIME, picture)
+    for warning in write_page(output, traces, None if only is Part.SOLUTION else x is Abscissa.TIME, picture):
+        tell(f"warning: {warning}")
     show(str(output))

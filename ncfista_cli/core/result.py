@@ -11,7 +11,11 @@ from ncfista_cli.core.status import Status
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The outcome of a solve. `objective` and `residual` were recomputed at the returned point."""
+    """The outcome of a solve. `objective` and `residual` were recomputed at the returned point.
+
+    The fields mean what the keys of run.json with the same names do. `seconds` is the time of the solve, and
+    `solution` maps the datasets of solution.h5 to arrays.
+    """
 
     status: Status
     message: str
@@ -45,6 +49,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
+        """Whether the point has passed the final check."""
         return self.status is Status.CONVERGED
 
     @property

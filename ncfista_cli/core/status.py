@@ -7,6 +7,8 @@ from ncfista_cli.arrays import Array
 
 
 class Status(StrEnum):
+    """How a run ended. Each member equals its text, as it stands in the run log."""
+
     CONVERGED = "converged"
     MAX_ITER = "max_iter"
     TIME_LIMIT = "time_limit"

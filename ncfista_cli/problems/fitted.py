@@ -23,6 +23,8 @@ _ROWS_AT_ONCE = 2**16
 
 @dataclass(frozen=True)
 class Table:
+    """What `predict` and `export` write: a header, and rows of numbers and texts."""
+
     header: Sequence[str]
     # Made as they are written, so that a long table is never held as Python objects.
     rows: Iterable[Sequence[object]]
@@ -134,6 +136,7 @@ class Fitted:
         return replace(result, metrics=metrics, warnings=[*warnings, *result.warnings])
 
     def predict(self, query: Query, training: Training) -> Table:
+        """The answer of `ncfista predict`, for the options that the class attribute `predicts` names."""
         raise InputError(f"{type(self).__name__} sets `predicts`, so it must define predict()")
 
     def parts(self) -> list[str]:
@@ -142,6 +145,7 @@ class Fitted:
         return sorted(names, key=lambda name: name != "z")
 
     def export(self, part: str, training: Training) -> Table:
+        """One of the `parts` as a table."""
         array = self.solution[part]
         if part == "multipliers":
             rows = self.solution.get("constraint_names", np.arange(len(array)))
@@ -154,8 +158,12 @@ class Fitted:
         return Table.of_matrix(array.reshape(len(array), -1))
 
     def picture(self) -> list[Panel]:
-        numbers = (array for array in self.solution.values() if array.dtype.kind == "f")
-        return by_shape(self.solution["z"] if "z" in self.solution else max(numbers, key=np.size))
+        """What `ncfista plot` draws of the solution: Stems, Heat and Gallery panels, side by side."""
+        if "z" in self.solution:
+            return by_shape(self.solution["z"], self.solution.get("variable_names"))
+        return by_shape(
+            max((array for array in self.solution.values() if array.dtype.kind == "f"), key=np.size)
+        )
 
     def gallery(self, images: Images) -> list[Panel]:
         raise InputError(f"{type(self).__name__} sets `image_key`, so it must define gallery()")

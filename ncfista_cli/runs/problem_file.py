@@ -69,15 +69,23 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
 def overridden(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     data = copy.copy(data)
     for dotted, value in overrides.items():
-        *parents, last = dotted.split(".")
-        node = data
-        for depth, key in enumerate(parents, 1):
-            child = node.get(key) or {}
-            if not isinstance(child, dict):
-                raise InputError(f"cannot set {dotted}: {'.'.join(parents[:depth])} is not a mapping")
-            # A copy, because YAML aliases may share this mapping with another key.
-            node[key] = node = dict(child)
-        node[last] = value
+        keys: list[Any] = dotted.split(".")
+        node: Any = data
+        for depth in range(1, len(keys)):
+            key, inner = keys[depth - 1], keys[depth]
+            child = (node[key] if isinstance(node, list) else node.get(key)) or {}
+            if isinstance(child, list) and inner in map(str, range(len(child))):
+                keys[depth] = int(inner)
+            elif not isinstance(child, dict):
+                items = (
+                    f", but a list with the items 0 to {len(child) - 1}" if isinstance(child, list) else ""
+                )
+                raise InputError(
+                    f"cannot set {dotted}: {'.'.join(map(str, keys[:depth]))} is not a mapping{items}"
+                )
+            # A copy, because YAML aliases may share this value with another key.
+            node[key] = node = copy.copy(child)
+        node[keys[-1]] = value
     if "solver.tol" in overrides and "solver.abs_tol" not in overrides:
         # Otherwise the file's absolute tolerance would silently win over the one just asked for.
         data["solver"].pop("abs_tol", None)

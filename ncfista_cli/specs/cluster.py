@@ -51,44 +51,54 @@ Line = Annotated[str, AfterValidator(_one_line)]
 class SchedulerOptions(Spec):
     """Where the Dask scheduler, which runs inside the command's process, listens."""
 
-    host: Word | None = None
-    port: Natural | None = None
-    interface: Word | None = None
-    contact_address: Word | None = None
+    host: Word | None = Field(None, description="the address that it listens on")
+    port: Natural | None = Field(None, description="by default any free one")
+    interface: Word | None = Field(None, description="the network interface that it listens on")
+    contact_address: Word | None = Field(
+        None, description="how workers reach it, if that differs from the host"
+    )
     dashboard_address: Word | None = Field(None, description="there is no dashboard unless this is given")
 
 
 class ClusterSpec(Spec):
     """The batch jobs that hold the workers. Apart from `type` and `jobs`, the keys are dask-jobqueue's."""
 
-    type: Annotated[Literal["slurm", "pbs", "sge", "lsf"], AnyCase] = "slurm"
+    type: Annotated[Literal["slurm", "pbs", "sge", "lsf"], AnyCase] = Field(
+        "slurm", description="slurm, pbs, sge or lsf"
+    )
     jobs: Count = Field(1, description="how many batch jobs to keep going")
-    cores: Count = Field(description="of each job")
-    memory: Size = Field(description="of each job, such as 8GB")
+    cores: Count = Field(description="the cores of each job")
+    memory: Size = Field(description="the memory of each job, such as 8GB")
     processes: Count | None = Field(None, description="workers in each job; by default one a core")
-    queue: Word | None = None
-    account: Word | None = None
-    project: Word | None = None
-    walltime: Word | None = None
-    job_name: Word = "ncfista"
+    queue: Word | None = Field(None, description="the queue or partition")
+    account: Word | None = Field(None, description="the account that is charged")
+    project: Word | None = Field(None, description="the same, on SGE and LSF")
+    walltime: Word | None = Field(
+        None, description="the time limit of each job, such as 1:30:00; half an hour by default"
+    )
+    job_name: Word = Field("ncfista", description="the name that the queue shows")
     interface: Word | None = Field(None, description="the network interface of scheduler and workers")
-    resource_spec: Word | None = None
-    job_cpu: Count | None = None
-    job_mem: Word | None = None
-    ncpus: Count | None = None
-    mem: Count | None = None
-    lsf_units: Word | None = None
-    death_timeout: Count | None = None
-    local_directory: Folder | None = None
-    log_directory: Word | None = None
-    job_directives_skip: list[Line] | None = None
+    resource_spec: Word | None = Field(None, description="on PBS and SGE, the job's request for resources")
+    job_cpu: Count | None = Field(None, description="on Slurm, the CPUs to ask for, if not `cores`")
+    job_mem: Word | None = Field(None, description="on Slurm, the memory to ask for, if not `memory`")
+    ncpus: Count | None = Field(None, description="on LSF, the CPUs to ask for, if not `cores`")
+    mem: Count | None = Field(None, description="on LSF, the bytes to ask for, if not `memory`")
+    lsf_units: Word | None = Field(None, description="the unit in which the site's LSF counts memory")
+    death_timeout: Count | None = Field(
+        None, description="the seconds for which a worker waits for the scheduler"
+    )
+    local_directory: Folder | None = Field(None, description="the workers' scratch folder, such as $TMPDIR")
+    log_directory: Word | None = Field(None, description="the folder for the jobs' output")
+    job_directives_skip: list[Line] | None = Field(
+        None, description="lines of the job header that hold these texts are left out"
+    )
     job_extra_directives: list[Line] | None = Field(None, description="more options for the batch system")
     job_script_prologue: list[Line] | None = Field(
         None, description="shell commands that each job runs first"
     )
     worker_extra_args: list[Line] | None = Field(None, description="more arguments of `dask worker`")
     python: Line | None = Field(None, description="the workers' interpreter; by default the command's own")
-    scheduler_options: SchedulerOptions | None = None
+    scheduler_options: SchedulerOptions | None = Field(None, description="where the scheduler listens")
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -61,21 +61,30 @@ class SolverSpec(Spec):
     method: Annotated[str, AfterValidator(method_name)] = Field("auto", description="see `ncfista list`")
     M: Positive | None = Field(None, description="the upper curvature; computed where the type can")
     m: NonNegative | None = Field(None, description="NC-FISTA's lower curvature; 0 for a convex f")
-    A0: Positive | None = Field(None, description="NC-FISTA's first weight")
-    M0: Positive | None = Field(None, description="the adaptive methods' first step is 1/M0")
-    m0: NonNegative | None = Field(None, description="their first guess of the lower curvature")
+    A0: Positive | None = Field(None, description="NC-FISTA's first weight; 1000, or 2 in completion")
+    M0: Positive | None = Field(None, description="the adaptive methods' first step is 1/M0; 1 by default")
+    m0: NonNegative | None = Field(
+        None,
+        description="their first m_k; by default 1, but 1000 for the spectraplex and NMF, 0.5 for completion",
+    )
     theta: Number = Field(Settings.theta, gt=1, description="their least factor of step reduction")
     bb: Annotated[Literal["long", "short"], AnyCase] = Field(
-        "long", description="the Barzilai-Borwein quotient"
+        "long", description="the Barzilai-Borwein quotient of adb and rab: long or short"
     )
     omega: Annotated[Literal["whole", "paper"], AnyCase] = Field(
         "whole", description="the set Ω; `paper` is the semidefinite cone on the spectraplex"
     )
-    tol: Positive | None = Field(None, description="the relative tolerance; see docs/methods.md")
+    tol: Positive | None = Field(
+        None, description="the relative tolerance; each problem type has its default"
+    )
     abs_tol: Positive | None = Field(None, description="stop at residual ≤ abs_tol; replaces tol")
     max_iter: Natural = Field(Settings.max_iter, description="the most iterations, over all resumptions")
-    time_limit: Duration | None = Field(None, description="seconds, or 1:30:00, for each invocation")
-    seed: Natural = Field(Settings.seed, description="the seed of a random start and of the search")
+    time_limit: Duration | None = Field(
+        None, description="for each invocation: seconds, 5m, 2h, or as Slurm writes it, such as 1:30:00"
+    )
+    seed: Natural = Field(
+        Settings.seed, description="the seed of a random start, of the folds and of the search"
+    )
     search: Natural = Field(Settings.search, description="further solves, from perturbed local minima")
 
     def settings(self) -> Settings:

@@ -13,13 +13,13 @@ class TuningSpec(Spec):
 
     folds: Natural | None = Field(
         None,
-        description="of cross-validation, by default at most 5; 0 follows the path alone, to its last weight",
+        description="the number of folds, by default at most 5; 0 follows the path to its last weight",
     )
     groups: ArrayRef | None = Field(
         None, description="a column's name, or an array: rows with the same label stay in one fold"
     )
     order: ArrayRef | None = Field(
-        None, description="a column's name, or an array: each fold is validated on rows later than its own"
+        None, description="a column's name, or an array of times: each fit is validated on later rows"
     )
     count: Count | None = Field(None, description="the weights on the path; 100 in regression")
     least: Annotated[Number, Field(gt=0, lt=1)] | None = Field(

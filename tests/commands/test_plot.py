@@ -1,8 +1,13 @@
 """What the figures show, read back from matplotlib's own objects."""
 
+from pathlib import Path
+
 import h5py
+import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from tests.support import SAMPLES, cli, read_arrays, read_log, sample, write_problem
@@ -54,6 +59,35 @@ def test_one_run_has_four_curves_and_its_support(compared, drawn):
         assert panel(figure, title).lines[0].get_xydata().T.tolist() == [history["k"], history[name]]
     z = read_arrays(compared / "ra")["z"]
     assert panel(figure, "not zero").lines[-1].get_xydata().tolist() == [[k, z[k]] for k in z.nonzero()[0]]
+
+
+def named_problem(folder, names, **keys):
+    pd.DataFrame(np.eye(3), names, names).to_csv(folder / "Q.csv")
+    path = write_problem(folder, {"type": "quadratic", "Q": "Q.csv", "c": [-1, -2, -3]} | keys)
+    cli("solve", path, "-o", folder / "out", "--max-iter", 1, "--force")
+    return folder / "out"
+
+
+def test_a_panel_with_nothing_to_show_is_left_out(drawn, tmp_path):
+    out = named_problem(tmp_path, ["a", "b", "c"])
+    (axes,) = drawn(out).axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["a", "b", "c"]
+    code, _, err = cli("plot", out, "--only", "curves", "-o", tmp_path / "curves.png")
+    assert code == 0 and "nothing to draw" in err
+
+
+@pytest.mark.parametrize("is_installed", [True, False])
+def test_letters_of_another_font_are_drawn_or_get_one_warning(tmp_path, monkeypatch, is_installed):
+    """Of the fonts that come with matplotlib, only STIX has these mathematical letters."""
+    fonts = [str(Path(matplotlib.get_data_path(), "fonts", "ttf", "STIXGeneral.ttf"))] if is_installed else []
+    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: fonts)
+    pictures = []
+    for names in (["a", "𝔄", "𝔅"], ["a", "𝔅", "𝔄"]):
+        code, _, err = cli("plot", named_problem(tmp_path, names), "-o", tmp_path / "plot.png")
+        assert (code, err.count("warning"), "𝔄𝔅" in err) == (0, not is_installed, not is_installed)
+        pictures.append((tmp_path / "plot.png").read_bytes())
+    # Two boxes look alike, and two letters do not.
+    assert (pictures[0] != pictures[1]) == is_installed
 
 
 def test_overlay_by_time_names_each_run(compared, drawn):

@@ -126,18 +126,13 @@ def _panel(axes: Axes, name: str, traces: Sequence[Trace], along: str) -> None:
             marker = "o" if (len(values) <= 15 and len(traces) <= _MOST_NAMED) or len(values) == 1 else ""
             style = _style(trace, position, len(traces))
             axes.plot(trace.columns[along][known], values, marker=marker, markersize=3, **style)
-    if drawn:
-        _scale(axes, name, np.concatenate(drawn))
-        axes.grid(alpha=0.25)
-    else:
-        axes.set_yticks([])
-        axes.text(0.5, 0.5, "no iterations", ha="center", color="grey", transform=axes.transAxes)
+    _scale(axes, name, np.concatenate(drawn))
+    axes.grid(alpha=0.25)
 
 
 def panel_names(traces: Sequence[Trace]) -> list[str]:
-    """Some methods have no λ or m."""
-    kept = [name for name in _TITLES if any(np.isfinite(trace.columns[name]).any() for trace in traces)]
-    return list(dict.fromkeys(["v_norm", "objective", *kept]))
+    """Those with at least two points to draw. Some methods have no λ or m, and some runs need no step."""
+    return [name for name in _TITLES if sum(np.isfinite(trace.columns[name]).sum() for trace in traces) > 1]
 
 
 def legend_rows(traces: Sequence[Trace]) -> int:
@@ -154,7 +149,7 @@ def draw_curves(figure: SubFigure, traces: Sequence[Trace], by_time: bool) -> No
     panels = figure.subplot_mosaic(layout, sharex=True)  # type: ignore[arg-type]
     for name, axes in panels.items():
         _panel(axes, str(name), traces, along)
-    first = panels["v_norm"]
+    first = panels[names[0]]
     ends = [trace.columns[along][-1] for trace in traces if len(trace.columns[along])]
     if ends and max(ends) > 30.0 * min(ends):
         first.set_xscale("log")  # Or the quick runs would vanish against the axis.
@@ -163,7 +158,7 @@ def draw_curves(figure: SubFigure, traces: Sequence[Trace], by_time: bool) -> No
     for name in set(layout[-1]):
         panels[name].set_xlabel("seconds" if by_time else "iteration k")
     tolerances = {trace.run.log["tolerance"] for trace in traces}
-    if len(tolerances) == 1 and ends and (tolerance := tolerances.pop()):
+    if len(tolerances) == 1 and names[0] == "v_norm" and (tolerance := tolerances.pop()):
         first.axhline(tolerance, color="grey", linestyle=":")
         first.text(
             0.01, tolerance, "tolerance", color="grey", va="bottom", transform=first.get_yaxis_transform()

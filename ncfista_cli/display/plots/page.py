@@ -1,18 +1,20 @@
 """The figure as a whole, and its file."""
 
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import matplotlib.style
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from ncfista_cli.display.plots.curves import Trace, draw_curves, legend_rows, panel_names
+from ncfista_cli.display.plots.fonts import choose_fonts
 from ncfista_cli.display.plots.path import draw_path
 from ncfista_cli.display.plots.search import draw_search
 from ncfista_cli.display.plots.solution import draw_panels, panel_height
 from ncfista_cli.display.text import number, printable
-from ncfista_cli.drawing import Panel
+from ncfista_cli.drawing import Panel, Stems
 from ncfista_cli.store.atomic import make_directory, replacing
 
 _WIDTH, _PANEL_HEIGHT, _LINE_HEIGHT = 10.0, 2.9, 0.22
@@ -28,32 +30,46 @@ def _title(traces: Sequence[Trace]) -> str:
     return printable(f"{label}: {log['method']}, {outcome}")
 
 
-def write_page(path: Path, traces: Sequence[Trace], by_time: bool | None, picture: Sequence[Panel]) -> None:
-    """There are no curves if `by_time` is None."""
-    heights = [max(map(panel_height, picture))] if picture else []
-    run = traces[0].run
-    has_path = bool(len(traces) == 1 and by_time is not None and run.log.get("tuning", {}).get("weight"))
-    search = run.log.get("search") if len(traces) == 1 and by_time is not None else None
-    if search:
-        heights.insert(0, _PANEL_HEIGHT)
-    if has_path:
-        heights.insert(0, _PANEL_HEIGHT)
-    if by_time is not None:
-        panel_rows = -(-len(panel_names(traces)) // 2)
-        heights.insert(0, panel_rows * _PANEL_HEIGHT + legend_rows(traces) * _LINE_HEIGHT)
+def write_page(
+    path: Path, traces: Sequence[Trace], by_time: bool | None, picture: Sequence[Panel]
+) -> list[str]:
+    """Returns any warnings. There are no curves if `by_time` is None."""
+    rows = _rows(traces, by_time, picture)
+    heights = [height for height, _ in rows]
     make_directory(path.parent)
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        # matplotlib would warn once for each letter that it cannot draw.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure = Figure(figsize=(_WIDTH, sum(heights) + 0.4), layout="constrained")
         figure.suptitle(_title(traces), parse_math=False)
-        parts = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
-        if by_time is not None:
-            draw_curves(parts[0], traces, by_time)
-        if has_path:
-            draw_path(parts[1], run.log, run.solution() if picture else {})
-        if search:
-            draw_search(parts[1 + has_path], search)
-        if picture:
-            draw_panels(parts[-1], picture)
+        if rows:
+            parts = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=heights)[:, 0]
+            for part, (_, draw) in zip(parts, rows, strict=True):
+                draw(part)
+        told = choose_fonts(figure)
         with replacing(path) as temporary:
             figure.savefig(temporary, format=path.suffix[1:].lower())
+    return (
+        told if rows else ["there is nothing to draw: no curve has two points, and no picture has an entry"]
+    )
+
+
+def _rows(
+    traces: Sequence[Trace], by_time: bool | None, picture: Sequence[Panel]
+) -> list[tuple[float, Callable[[SubFigure], None]]]:
+    """From the top of the page down: the height of each row that has something to show, and what draws it."""
+    rows: list[tuple[float, Callable[[SubFigure], None]]] = []
+    run = traces[0].run
+    if by_time is not None and (names := panel_names(traces)):
+        height = math.ceil(len(names) / 2) * _PANEL_HEIGHT + legend_rows(traces) * _LINE_HEIGHT
+        rows.append((height, lambda part: draw_curves(part, traces, by_time)))
+    if by_time is not None and len(traces) == 1:
+        if run.log.get("tuning", {}).get("weight"):
+            rows.append(
+                (_PANEL_HEIGHT, lambda part: draw_path(part, run.log, run.solution() if picture else {}))
+            )
+        if search := run.log.get("search"):
+            rows.append((_PANEL_HEIGHT, lambda part: draw_search(part, search)))
+    if panels := [panel for panel in picture if not isinstance(panel, Stems) or panel.values.any()]:
+        rows.append((max(map(panel_height, panels)), lambda part: draw_panels(part, panels)))
+    return rows

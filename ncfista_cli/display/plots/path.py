@@ -44,9 +44,10 @@ def _curves(axes: Axes, weights: Array, solution: Solution, chosen: float) -> No
 
 def draw_path(figure: SubFigure, log: dict[str, Any], solution: Solution) -> None:
     weights, chosen = np.array(log["tuning"]["weight"], dtype=float), log["metrics"]["weight"]
-    panels = figure.subplots(1, 1 + ("path" in solution), squeeze=False)[0]
+    has_curves = "path" in solution and bool(solution["path"].any())
+    panels = figure.subplots(1, 2 if has_curves else 1, squeeze=False)[0]
     _errors(panels[0], weights, log["tuning"])
-    if "path" in solution:
+    if has_curves:
         _curves(panels[1], weights, solution, chosen)
     for axes in panels:
         axes.axvline(chosen, color="grey", linestyle=":")

@@ -58,11 +58,11 @@ class CompletionSpec(ProblemSpec):
     penalty: AnyConcave | None = Field(None, description="mcp, scad or log_sum, in place of mu, beta and tau")
     radius: Positive | None = Field(
         None,
-        description="of the ball; by default the norm of O with its largest magnitude in every missing value",
+        description="of the ball; by default the norm of O with its largest magnitude at every missing entry",
     )
     center: Annotated[Literal["none", "mean", "biases"], AnyCase] = Field(
         "none",
-        description="what is subtracted before the fit; biases by default with no penalty or with `scale`",
+        description="what is subtracted first: none, mean or biases; biases with no penalty or with `scale`",
     )
     scale: Annotated[Literal["none", "columns"], AnyCase] = Field(
         "none",
@@ -73,7 +73,7 @@ class CompletionSpec(ProblemSpec):
     )
     test: ObservedRef | None = Field(None, description="held-out entries, for metrics.test_rmse")
     duplicates: Annotated[Literal["error", "mean", "last"], AnyCase] = Field(
-        "error", description="what a repeated (row, column) pair means"
+        "error", description="what a repeated (row, column) pair means: error, mean or last"
     )
 
     @model_validator(mode="before")

@@ -109,8 +109,14 @@ class TukeySpec(LossSpec):
 LOSSES: Registry[LossSpec] = Registry(
     "loss",
     {
-        name: f"{__name__}:{name.title()}Spec"
-        for name in ("squares", "logistic", "huber", "cauchy", "tukey", "sigmoid", "multinomial", "poisson")
+        "squares": f"{__name__}:SquaresSpec",
+        "logistic": f"{__name__}:LogisticSpec",
+        "huber": f"{__name__}:HuberSpec",
+        "cauchy": f"{__name__}:CauchySpec",
+        "tukey": f"{__name__}:TukeySpec",
+        "sigmoid": f"{__name__}:SigmoidSpec",
+        "multinomial": f"{__name__}:MultinomialSpec",
+        "poisson": f"{__name__}:PoissonSpec",
     },
 )
 

@@ -215,6 +215,13 @@ def test_a_conflict_in_the_tenth_digit_is_proved(tmp_path):
     assert result.solution["farkas"] / result.solution["farkas"][0] == pytest.approx(np.ones(3))
 
 
+def test_an_item_of_the_constraints_can_be_overridden(tmp_path):
+    rows = [{"A": [1, 0], "lower": 1}, {"A": [0, 1], "lower": 1}]
+    path = write_problem(tmp_path, {"type": "quadratic", "Q": np.eye(2), "constraints": rows})
+    assert solve_file(path, overrides={"problem.constraints.1.lower": 3}).x == pytest.approx([1, 3])
+    assert "items 0 to 1" in cli("solve", path, "--set", "problem.constraints.2.lower=3").err
+
+
 def test_a_linear_program_goes_to_highs(tmp_path):
     rng = np.random.default_rng(0)
     A, c = rng.random((8, 15)), -rng.random(15)
