@@ -88,5 +88,5 @@ def describe(shape: tuple[int, ...]) -> str:
 
 
 def at_entries(parameter: Any, indices: Indices) -> Any:
-    """Of a parameter that is one number for all entries, or an array with one for each."""
+    """A parameter's values at these entries. It is one number for all, or an array with one for each."""
     return parameter[indices] if isinstance(parameter, np.ndarray) else parameter

@@ -5,7 +5,7 @@ from collections import Counter
 
 
 def placed(owners: list[str | None], capacities: dict[str, int]) -> list[str | None] | None:
-    """As evenly as the workers' capacities allow, with few moves. None if the pieces do not fit."""
+    """Place the pieces as evenly as the capacities allow, with few moves. None if they do not fit."""
     if sum(capacities.values()) < len(owners):
         return None
     held, quotas = Counter(owners), dict.fromkeys(capacities, 0)

@@ -14,7 +14,7 @@ _MOST_DROPPED = 8
 
 
 def _some_of(size: int, rng: np.random.Generator) -> Indices:
-    """From one entry to all of them, small numbers being likelier."""
+    """A random choice of between one entry and all of them. Small choices are likelier."""
     count = round(math.exp(rng.uniform(0.0, math.log(max(2.0, size)))) + rng.random())
     return rng.permutation(size)[:count]
 

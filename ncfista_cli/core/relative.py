@@ -74,7 +74,7 @@ class Imbalance:
         return cls(np.broadcast_to(residual / root, gradient.shape), subgradient, DATA_FLOOR)
 
     def ratios(self, sizes: Array | float) -> Array:
-        """Each between 0 and 1."""
+        """Each entry of the residual over the size of its terms, which lies between 0 and 1."""
         entries = np.abs(self.entries)
         # The subgradient is a floor and no term: a large one may be a constant that a constraint absorbs.
         total = np.broadcast_to(sizes + 10.0 * DATA_FLOOR * self.subgradient, entries.shape)

@@ -68,7 +68,7 @@ def share_a_name(ours: Any, theirs: Any) -> bool:
 
 
 def _are_numbered(names: list[str]) -> bool:
-    """As pandas numbers what has no name from 0, and R from 1."""
+    """Whether the names only count the places, as pandas does from 0 and R from 1."""
     return any(all(name == str(k) for k, name in enumerate(names, first)) for first in (0, 1))
 
 

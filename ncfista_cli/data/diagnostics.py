@@ -148,7 +148,7 @@ class Reporter:
 
 
 def sentences(diagnostics: Sequence[Diagnostic], kind: str, *, with_flags: bool = False) -> list[str]:
-    """Those of one kind, each once."""
+    """The diagnostics of one kind as sentences, each once."""
     return list(dict.fromkeys(d.sentence(with_flags=with_flags) for d in diagnostics if d.kind == kind))
 
 

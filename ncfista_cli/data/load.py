@@ -45,7 +45,7 @@ def needs_types(content: Any) -> bool:
 
 
 def schema_of(table: "Table") -> Schema:
-    """As a matrix or as ratings."""
+    """The schema by which this table is read as a matrix or as ratings."""
     from ncfista_cli.data.infer.table_schema import infer_schema, stored_schema
 
     found = table.source.found
@@ -66,7 +66,7 @@ def decoded(source: Source, content: Any = None) -> Labelled | Triplets:
 
 
 def labelled(source: Source, content: Any = None) -> Labelled:
-    """As it is stored, except that ratings become a sparse matrix."""
+    """The array as it is stored, except that ratings become a sparse matrix."""
     content = read(source) if content is None else content
     duplicates = getattr(source.options, "duplicates", None) or "error"
     is_ratings = (
@@ -97,7 +97,7 @@ def vector(source: Source, content: Any = None) -> Labelled:
 
 
 def table(source: Source, content: Any = None) -> "Table":
-    """Any matrix is a table too."""
+    """The source as a table. A matrix counts as a table of numbers."""
     from ncfista_cli.data.tables.table import Table, table_of_matrix
 
     if source.inline is not None:
@@ -183,7 +183,7 @@ def _flags(mask: Source, observed: Labelled) -> Matrix:
 
 
 def from_matrix(observed: Source, mask: Source | None = None) -> Triplets:
-    """Or from a list of ratings."""
+    """The observed entries of a matrix, or of a list of ratings."""
     if isinstance(content := decoded(observed), Triplets):
         if mask is not None:
             raise observed.fault("ratings already say which entries are observed; remove `mask`")

@@ -1,1 +1,1 @@
-"""Low-rank matrices and partial decompositions."""
+"""Linear algebra: decompositions, Newton systems, threaded kernels, and matrices on Dask workers."""

@@ -1,4 +1,4 @@
-"""A chance for the time limit and the signals within a decomposition that takes minutes."""
+"""Lets the time limit and the signals interrupt a decomposition that takes minutes."""
 
 from collections.abc import Callable
 from contextvars import ContextVar

@@ -33,7 +33,7 @@ def _is_accurate(ritz: Ritz, cutoff: float, accuracy: float) -> bool:
 
 
 def eigenpairs_above(matrix: Array, cutoff: Cutoff, guess: Array | None) -> tuple[Array, Array]:
-    """For a dense symmetric matrix. `guess` holds the eigenvectors of a nearby one."""
+    """The top eigenpairs of a dense symmetric matrix. `guess` holds the eigenvectors of a nearby one."""
     size, found = len(matrix), None
     if guess is not None and size > _DIRECT_UP_TO and 0 < 12 * guess.shape[1] <= size:
         found = refined(matrix, cutoff, guess)

@@ -18,7 +18,7 @@ _INVERSE_PRICE, _SMALL = 0.3, 300
 
 
 class ShiftedSolver:
-    """By conjugate gradients, until they have cost as much as an inverse would. From then on by inverses."""
+    """Solves by conjugate gradients until they have cost as much as an inverse, and then by inverses."""
 
     def __init__(self, hessian: Hessian, shift: float) -> None:
         self._hessian, size = hessian, len(hessian.diagonal)

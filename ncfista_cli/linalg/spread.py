@@ -47,7 +47,7 @@ class Keep(enum.Enum):
 class Workers(ABC):
     @abstractmethod
     def piece_count(self, n_bytes: float, width: int) -> int:
-        """For data of this size, with so many columns."""
+        """Into how many pieces to cut data of this size, with so many columns."""
 
     @abstractmethod
     def record(self) -> dict[str, Any]:

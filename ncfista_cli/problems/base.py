@@ -1,4 +1,4 @@
-"""What the mathematics of every type offers, and its form for a variable that is one array."""
+"""The base classes for the mathematics of a problem type, in general and for a variable that is one array."""
 
 import contextlib
 import math

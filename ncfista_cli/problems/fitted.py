@@ -37,7 +37,7 @@ class Table:
 
     @classmethod
     def of(cls, columns: dict[str, Any], notes: Sequence[str] = ()) -> Self:
-        """From columns of one length, by name."""
+        """A table from a mapping of names to columns of one length."""
         return cls(list(columns), rows_of(*columns.values()), notes, len(next(iter(columns.values()))))
 
     @classmethod

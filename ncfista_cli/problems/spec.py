@@ -1,4 +1,4 @@
-"""What a problem type offers the rest of the program: its keys, and the way to all that is its own."""
+"""The base class of a problem type: its keys, and the methods that build, tune and solve its problem."""
 
 import builtins
 from abc import abstractmethod

@@ -1,4 +1,4 @@
-"""The common ground of every h that ties entries together."""
+"""The base class of every h that ties entries together."""
 
 import math
 from abc import abstractmethod

@@ -41,7 +41,7 @@ class Polyhedron:
         return replace(self, A=A, lower=np.append(lower, self.lower), upper=np.append(upper, self.upper))
 
     def scaled(self, rows: Array, columns: Array) -> Self:
-        """For the variable z / columns."""
+        """The same set for the variable z / columns, with each row multiplied by its factor."""
         limits = self.lower * rows, self.upper * rows, self.least / columns, self.most / columns
         return type(self)(rescaled(self.A, rows, columns), *limits)
 

@@ -32,7 +32,7 @@ class Separable(Regularizer):
 
     @abstractmethod
     def least_norm(self, z: Array, gradient: Array) -> Array:
-        """As a new array."""
+        """The element of gradient + ∂h(z) nearest to 0, as a new array."""
 
     def residual(self, z: Array, gradient: Array) -> float:
         return norm(self.least_norm(z, gradient))

@@ -1,1 +1,1 @@
-"""A solve from file to files: threads, signals, locks and sweeps."""
+"""A solve, from the problem file to the output directory, with its threads, signals and checkpoints."""

@@ -33,7 +33,7 @@ class Load:
         self._earlier, self._busy = _read(), 0
 
     def busy_cores(self) -> int:
-        """Since the last answer."""
+        """How many cores other processes have kept busy since the last call."""
         earlier, now = self._earlier, _read()
         if earlier is not None and now is not None and now.clock - earlier.clock >= _SHORTEST:
             self._busy = max(round((now.others - earlier.others) / (now.clock - earlier.clock)), 0)

@@ -81,7 +81,7 @@ def _free_cpus() -> int:
 
 
 def thread_count(requested: int | None, numbers: int, share: int | None = None) -> int:
-    """For a problem of this many numbers, which has a `share` of the CPUs or else those that are free."""
+    """The threads for a problem of this many numbers: its `share` of the CPUs, or else the free ones."""
     if requested is not None:
         return requested
     return 1 if numbers < _SMALL_PROBLEM else share or _free_cpus()

@@ -103,7 +103,7 @@ def with_tuning(result: Result, choice: Choice, tuning: Tuning) -> TunedResult:
     changes: dict[str, Any] = {
         "seconds": result.seconds + tuning.earlier_seconds,
         "metrics": {"weight": choice.weight} | result.metrics,
-        "warnings": [*choice.warnings * is_finished, *result.warnings],
+        "warnings": [*(choice.warnings if is_finished else []), *result.warnings],
         "solution": result.solution | choice.arrays | {CHOSEN: np.array([json.dumps(choice.keys)])},
     }
     return TunedResult(**(vars(result) | changes), tuning=record)

@@ -1,4 +1,4 @@
-"""The keys of the penalties that are no h: the concave ones, and that of an NMF."""
+"""The keys of the penalties outside the catalogue of h: the concave ones, and that of an NMF."""
 
 from abc import abstractmethod
 from typing import Annotated, Literal, Self
@@ -68,6 +68,6 @@ class NmfPenaltySpec(Spec):
         return self
 
     def weights(self) -> tuple[float, float]:
-        """Of the l1 term and of the ridge."""
+        """The weights of the l1 term and of the ridge."""
         ratio = 1.0 if self.type == "l1" else 0.5 if self.l1_ratio is None else self.l1_ratio
         return self.weight * ratio, self.weight * (1.0 - ratio)

@@ -110,7 +110,7 @@ def _batches(rows: Rows, width: int) -> Iterator[list[tuple[Any, ...]]]:
 
 
 def _arrow_column(cells: Sequence[Any], kind: Any) -> Any:
-    """From buffers, since pyarrow's own conversion imports pandas. Without a `kind`, the cells decide it."""
+    """Built from buffers, since pyarrow's conversion imports pandas. Without a `kind`, the cells decide."""
     import numpy as np
     import pyarrow as pa
 

@@ -50,7 +50,7 @@ def writing(path: Path, kind: str, version: int, **attributes: Any) -> Iterator[
 
 
 def write_sparse(group: Any, matrix: Any) -> None:
-    """As CSR or CSC. Zeros and repeated entries stay, since for observed data both have a meaning."""
+    """Write CSR or CSC. Zeros and repeated entries stay, since in observed data both have a meaning."""
     if matrix.format == "coo":
         order = np.argsort(matrix.row, kind="stable")
         starts = np.searchsorted(matrix.row[order], np.arange(matrix.shape[0] + 1))

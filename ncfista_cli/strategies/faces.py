@@ -72,7 +72,7 @@ class Faces(ABC):
 
 
 class Orthants(Faces):
-    """For a built-in separable h, whose faces are boxes."""
+    """The faces of a built-in separable h, which are boxes."""
 
     is_exact = True
 
@@ -100,7 +100,7 @@ class Orthants(Faces):
 
 
 class Manifolds(Faces):
-    """For any h, through its prox."""
+    """The faces of any other h, found through its prox."""
 
     def __init__(self, oracle: Oracle, h: Regularizer, shape: tuple[int, ...]) -> None:
         super().__init__(oracle, h)

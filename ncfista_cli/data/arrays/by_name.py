@@ -24,7 +24,7 @@ class ByName:
         return getattr(self.inputs, name)
 
     def within(self, start: int, stop: int) -> "ByName":
-        """For a block of the named things."""
+        """The reader for the names from `start` to `stop` alone."""
         return replace(self, names=None if self.names is None else self.names[start:stop])
 
     def dense(self, ref: Any, key: str, *, allow_inf: bool = False) -> Array:

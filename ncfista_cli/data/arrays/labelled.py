@@ -27,12 +27,12 @@ class Labelled:
 
     @property
     def has_ids(self) -> bool:
-        """As a pivot table has: a test set and predictions name rows and columns by its labels."""
+        """Whether a test set and predictions name rows and columns by these labels, as in a pivot table."""
         return self.names_are_ids and self.row_names is not None and self.col_names is not None
 
     @property
     def row_labels(self) -> Ids | None:
-        """By which the rows of another array are matched with these."""
+        """The labels by which the rows of another array are matched with these."""
         return (
             np.arange(self.values.shape[0]) if self.row_names is None and self.is_numbered else self.row_names
         )

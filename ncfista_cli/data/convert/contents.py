@@ -37,7 +37,7 @@ class ArrayInfo:
     cells: Any = field(default=None, compare=False, repr=False)
 
     def using(self, **options: Any) -> "ArrayInfo":
-        """With these keys added to its reference."""
+        """The same array, with these keys added to its reference."""
         return replace(self, ref=self.ref | options)
 
     @property
@@ -46,7 +46,7 @@ class ArrayInfo:
 
 
 class Arrays(dict[str, ArrayInfo]):
-    """By name, with the means to read them."""
+    """The descriptions of some files' arrays by name, with the means to read them."""
 
     def __init__(self, arrays: list[ArrayInfo], inputs: Inputs, target: str | None, is_asked: bool) -> None:
         super().__init__((array.name, array) for array in arrays)

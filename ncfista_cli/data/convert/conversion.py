@@ -186,7 +186,7 @@ def _write_array(file: Any, name: str, content: Any, source: Source) -> ArrayInf
 
 
 def _write_table(group: Any, name: str, table: Any, schema: Schema) -> ArrayInfo:
-    """In AnnData's layout for tables, with the columns numbered."""
+    """Write a table in AnnData's layout, with the columns numbered."""
     from ncfista_cli.data.encode.columns import levels_in, numbers_of
     from ncfista_cli.data.encode.rows import data_rows, row_names
 

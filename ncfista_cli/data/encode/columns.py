@@ -23,7 +23,7 @@ _MENDING = Remedy(
 
 
 def number_blocks(table: Table, columns: Sequence[Column], notation: Notation) -> Iterator[Array]:
-    """Of a local table: the numbers of one run of columns after another, with a row for each column."""
+    """The numbers of a local table, for one run of columns after another, with a row for each column."""
 
     def is_plain(column: Column) -> bool:
         may_be_spelt = column.type == "number or date" or bool(column.units)
@@ -41,7 +41,7 @@ def number_blocks(table: Table, columns: Sequence[Column], notation: Notation) -
 
 
 def _spelt_numbers(table: Table, column: Column, notation: Notation) -> Array:
-    """Of a column of dates, or of amounts with units."""
+    """The numbers in a column of dates, or of amounts with units."""
     codes, texts = table.distinct(column.position)
     values, in_letters = (np.array(part) for part in parse(from_texts(texts), notation))
     is_due = (in_letters & np.isnan(values)) | ((column.type == "date") & ~np.isnan(values))
@@ -65,7 +65,7 @@ def _wrong_cell(table: Table, row: int, position: int, what: str) -> DataError:
 
 
 def all_numbers(table: Table, columns: Sequence[Column], notation: Notation) -> Array:
-    """Of a local table, with NaN where a cell is missing."""
+    """The numbers in these columns of a local table, with NaN where a cell is missing."""
     matrix, at = np.empty((table.height, len(columns))), 0
     for block in number_blocks(table, columns, notation):
         matrix[:, at : (at := at + len(block))] = block.T
@@ -126,6 +126,6 @@ def labels_of(table: Table, column: Column, notation: Notation, classifies: bool
 
 
 def missing_labels(labels: Any) -> Mask:
-    """Among those that `labels_of` has given."""
+    """Which of the labels from `labels_of` are missing."""
     is_missing: Mask = labels == "" if labels.dtype.kind == "U" else np.isnan(labels)
     return is_missing

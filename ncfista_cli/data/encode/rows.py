@@ -10,7 +10,7 @@ from ncfista_cli.data.tables.table import Table
 
 
 def data_rows(table: Table, schema: Schema) -> Table:
-    """Without the empty rows, and without those at the foot that sum up the others."""
+    """The table without its empty rows, and without those at the foot that sum up the others."""
     table = table if schema.keeps_empty_rows else table.without(table.empty_rows)
     window, count = table.source.window, table.height
     if not schema.summary_rows or (window and window.rows.stop < window.of_rows):

@@ -70,7 +70,7 @@ def _ratings(table: Table, schema: Schema) -> Triplets:
 
 
 def id_vector(table: Table, positions: list[int]) -> Ids:
-    """From one column, or from one row."""
+    """The ids in a table that has one column, or one row."""
     if len(positions) > 1 and table.height > 1:
         raise table.source.fault(
             f"expected one column of ids, found {len(positions)}", None, Remedy("{} picks one", "columns")

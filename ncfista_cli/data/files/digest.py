@@ -45,7 +45,7 @@ class Digest:
         return cls(shape, sha256_of(arrays_in(value)), functools.cache(lambda: _checksum(value)), names)
 
     def with_order(self, positions: Indices) -> "Digest":
-        """Of the same data, of which only these rows or columns are used, in this order."""
+        """The digest of the same data, of which only these rows or columns are used, in this order."""
 
         def extended(digest: str | None) -> str | None:
             return digest and hashlib.sha256(digest.encode() + positions.astype("<i8").tobytes()).hexdigest()
@@ -81,7 +81,7 @@ def names_digest(*sides: Any) -> str | None:
 
 
 def _scrambled(words: Any) -> Any:
-    """In place. Every bit of a word changes about half the bits of the result."""
+    """Mix the bits in place. Every bit of a word changes about half the bits of the result."""
     for factor in _ODD:
         words ^= words >> np.uint64(32)
         words *= factor
@@ -118,14 +118,14 @@ def sum_of_matrix(matrix: Matrix, first: int) -> int:
 
 
 def sum_of_columns(block: Array, first_row: int, places: list[int]) -> int:
-    """Of the columns in these places of a table. `block` has a row for each."""
+    """The checksum of the columns in these places of a table. `block` has a row for each."""
     rows, col_codes = np.arange(first_row, first_row + block.shape[1]), _codes(np.array(places), _ODD[1])
     # A missing value may have either sign.
     return _sum(rows, col_codes[:, None], np.where(np.isnan(block), np.nan, block))
 
 
 def checksum_of(total: int, description: Any) -> str:
-    """From the sum over all entries, and from what else tells the data apart."""
+    """A checksum from the sum over all entries, and from what else tells the data apart."""
     return hashlib.sha256(json.dumps([total % 2**64, description]).encode()).hexdigest()[:32]
 
 

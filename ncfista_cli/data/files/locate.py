@@ -44,7 +44,7 @@ def _holds_data(path: Path) -> bool:
 
 
 def files_of(source: Source) -> list[Path]:
-    """All that are read for it."""
+    """All the files that are read for this source."""
     if source.inline is not None:
         return []
     return [*files_in(source.path), *companions(source.path)]

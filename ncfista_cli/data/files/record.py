@@ -33,7 +33,7 @@ def column_records(inputs: Inputs) -> list[dict[str, Any]]:
 
 
 def fingerprint_of(inputs: Inputs, is_portable: bool) -> dict[str, str]:
-    """By key. A portable one is the same for a local and a spread run."""
+    """The hash of each input, by key. A portable one is the same for a local and a spread run."""
     hashes = {}
     for key, digest in inputs.digests.items():
         checksum = digest.checksum() if is_portable else None

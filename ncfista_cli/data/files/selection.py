@@ -36,7 +36,7 @@ def _positions(source: Source, option: str, names: Sequence[str] | None, width: 
 
 
 def selected(source: Source, names: Sequence[str] | None, width: int, default: Iterable[int]) -> list[int]:
-    """Those in `columns`, or else the default ones, without those in `exclude`."""
+    """The positions in `columns`, or else the default ones, without those in `exclude`."""
     excluded = set(_positions(source, "exclude", names, width))
     kept = [k for k in _positions(source, "columns", names, width) or default if k not in excluded]
     if excluded and not kept:

@@ -159,11 +159,11 @@ class Source(Reporter):
         return shared[name]
 
     def afresh(self, **changes: Any) -> "Source":
-        """For another reading, with findings and diagnostics of its own."""
+        """A copy for another reading, with findings and diagnostics of its own."""
         return replace(self, found=Findings(), diagnostics=[], **changes)
 
     def portable(self) -> "Source":
-        """For a process with another working directory."""
+        """The same source, in a form that a process with another working directory can open."""
         return self.afresh(path=self.path.absolute(), shown=str(self), workers=None)
 
     def readable(self, text: str) -> str:

@@ -63,7 +63,7 @@ def infer_columns(table: Table, declared: Declared, lenient: bool) -> tuple[list
 
 
 def _positions(table: Table, declared: Declared, key: Any) -> set[int]:
-    """Of the columns that a key names."""
+    """The positions of the columns that a key names."""
     given, positions = getattr(declared, key) or (), set()
     offered = set(table.used if key == "exclude" else table.selected(table.used)) if given else set()
     for name in [given] if isinstance(given, str) else given:

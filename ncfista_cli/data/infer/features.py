@@ -57,7 +57,7 @@ def _sums(table: Table, columns: list[Column], notation: Notation) -> tuple[Arra
 
 
 def _copies_among_numbers(table: Table, columns: list[Column], notation: Notation, y: Any) -> list[Column]:
-    """Those that restate the target in other units, or give each class a number."""
+    """The columns that restate the target in other units, or give each class a number."""
     classes, firsts, codes = np.unique(y, return_index=True, return_inverse=True)
     if len(y) < _TELLING_ROWS or len(classes) < 2 or not columns:
         return []

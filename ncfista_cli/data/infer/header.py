@@ -27,7 +27,7 @@ class Outline:
 
 
 def find_header(rows: list[Row], source: Source, delimiter: str = "") -> Outline:
-    """From the first rows, whose cells have no blanks around them. A sheet has no delimiter."""
+    """Find the header in the first rows, whose cells come stripped of blanks. A sheet has no delimiter."""
     rows, unit = [row for row in rows if any(row.cells)], "line" if delimiter else "row"
     if not rows:
         raise source.fault("holds no rows of data")
@@ -69,7 +69,7 @@ def _known_header(rows: list[Row], source: Source) -> int | None:
 
 
 def _span(cells: list[str]) -> tuple[int, int]:
-    """From the first cell with content to just after the last."""
+    """The range from the first cell with content to just after the last."""
     first, from_end = (next(k for k, cell in enumerate(side) if cell) for side in (cells, reversed(cells)))
     return first, len(cells) - from_end
 

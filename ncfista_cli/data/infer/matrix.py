@@ -31,7 +31,7 @@ def _label_columns(table: Table) -> range:
 
 
 def number_columns(table: Table) -> list[int]:
-    """Those that the user lists, or else the columns in use without labels, ids and the excluded ones."""
+    """The columns that the user lists, or else all in use but labels, ids and the excluded ones."""
     source, first, labels = table.source, table.used.start, _label_columns(table)
     columns = table.selected(table.used)
     if source.options.columns:

@@ -17,7 +17,7 @@ def holds_times(cells: list[str]) -> bool:
 
 
 def roles_in_training(table: Table) -> dict[int, Role]:
-    """By position, for the columns of a later file that the training data had too."""
+    """The roles, by position, of the columns of a later file that the training data had too."""
     like = table.source.like
     if like is None or like.layout != "ratings" or like.has_header != bool(table.header):
         return {}

@@ -53,7 +53,7 @@ def guess_columns(
     chosen: Collection[int] = (),
     notation: Notation | None = None,
 ) -> tuple[dict[int, Guess], Notation]:
-    """By position, and the notation of the file if that is not given."""
+    """A guess for each position, and the notation of the file if that is not given."""
     positions, converted = sorted(set(positions)), table.source.found.converted
     # What `convert` decided stands, unless the user has since said otherwise.
     earlier = converted.columns if converted and converted.layout == "table" else ()

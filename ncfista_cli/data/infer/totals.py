@@ -67,7 +67,7 @@ def _column_sums(table: Table, columns: list[Column], notation: Notation) -> tup
 
 
 def warn_of_a_row_of_sums(table: Table, columns: list[Column], notation: Notation) -> None:
-    """Of a last row without a label that holds the sum of each column."""
+    """Warn of a last row without a label that holds the sum of each column."""
     if table.height <= 4 or len(columns) < 2:
         return
     with np.errstate(all="ignore"):
@@ -95,7 +95,7 @@ def _runs_that_sum(table: Table, columns: list[Column], named: list[int], notati
 
 
 def total_columns(table: Table, columns: Sequence[Column], notation: Notation) -> list[Column]:
-    """Those named as a total that are the sum of two or more columns next to them."""
+    """The columns that are named as a total and are the sum of two or more columns next to them."""
     if not (named := [k for k, column in enumerate(columns) if _TOTAL_IN_NAME.fullmatch(column.name)]):
         return []
     with np.errstate(all="ignore"):

@@ -32,7 +32,7 @@ def as_cells(chunks: list[Any], field: Any, source: Source) -> Any:
 
 
 def _frequency(field: Any) -> str | None:
-    """Of pandas' periods. Unless pandas has been imported, Arrow leaves their type in the metadata."""
+    """The frequency of pandas' periods. Until pandas is imported, Arrow keeps their type in the metadata."""
     if field is None:
         return None
     if getattr(field.type, "extension_name", "") == "pandas.period":

@@ -187,7 +187,7 @@ def _frame(table: Any, keys: list[Any], source: Source) -> Any:
 
 
 def _names(node: Any, source: Source) -> list[Ids | None]:
-    """Of all the rows and all the columns."""
+    """The names of all the rows and of all the columns."""
     slot = node.name.split("/")[1]
     if attribute(node.parent, "encoding-type") == "dataframe":
         return [_index(node.parent, source), None]

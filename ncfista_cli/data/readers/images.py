@@ -90,7 +90,7 @@ def _decoded(path: Path, other_byte: bool = False) -> tuple[Any, bool]:
 
 
 def _grey(path: Path) -> Any:
-    """As stored, for a grey image. Colour becomes its luma, and white shows through what is transparent."""
+    """The grey values. Colour becomes its luma, and white shows through what is transparent."""
     image, is_deep = _decoded(path)
     if image.mode[0] in "IF":
         return np.asarray(image)

@@ -130,7 +130,7 @@ class _Dataset:
         return bool(self.described.get(file.names[position], {}).get("pandas_type") == "categorical")
 
     def cells(self, rows: range) -> Any:
-        """With blanks for the columns that are not wanted."""
+        """The cells of the table, with blanks for the columns that are not wanted."""
         chunks, top, first = {k: list[Any]() for k in self.wanted}, 0, self.files[0]
         for file in self.files:
             own = range(max(rows.start - top, 0), min(rows.stop - top, file.metadata.num_rows))
@@ -171,7 +171,7 @@ def extent(source: Source) -> Extent:
 
 
 def cells_in(source: Source, windows: list[range]) -> Iterator[Any]:
-    """Those of each window. Neighbouring windows are read together, as far as memory allows."""
+    """The cells of each window. Neighbouring windows are read together, as far as memory allows."""
     dataset, waiting = _Dataset(source), list(windows)
     while waiting:
         run, most = [waiting.pop(0)], min(available_bytes() // 32, _SPAN_CELLS) // len(dataset.wanted)

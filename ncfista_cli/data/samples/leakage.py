@@ -1,4 +1,4 @@
-"""The warning that the features give the target away, as its parts do for a total."""
+"""Detects features that reproduce the target exactly, as the parts of a total do."""
 
 from typing import Any
 

@@ -27,7 +27,7 @@ class Features:
     schema: Schema | None = None
 
     def as_schema(self) -> Schema:
-        """By which to find them in a table, even if training read none."""
+        """A schema by which to find the features in a table, even if training read none."""
         schema = self.schema or Schema("array")
         if schema.having("feature") and not schema.is_transposed:
             return replace(schema, columns=schema.final_columns())

@@ -110,7 +110,7 @@ class Schema:
         return [column for column in self.columns if column.role in roles]
 
     def final_columns(self) -> tuple[Column, ...]:
-        """With the roles of those that were taken out."""
+        """The columns, with the true role of each one that was taken out of the matrix."""
         return tuple(
             replace(column, role=role, reason="the problem's keys say so")
             if (role := self.taken_out.get(str(column.position)))
@@ -141,7 +141,7 @@ class Schema:
         ]
 
     def digest(self) -> str:
-        """Of what the hash of the cells leaves open: which columns became which features."""
+        """A hash of what that of the cells leaves open: which columns became which features."""
         features = [(column.name, column.levels) for column in self.having("feature")]
         return "schema:" + hashlib.sha256(json.dumps(features).encode()).hexdigest()[:32]
 

@@ -13,7 +13,7 @@ from ncfista_cli.specs.references import ObservedFileRef
 
 
 def migrated(solution: Mapping[str, Any], log: Mapping[str, Any]) -> dict[str, Schema]:
-    """By key. Either argument is empty if its file is not at hand."""
+    """The schemas by key. Either argument is empty if its file is not at hand."""
     keys, schemas = log.get("settings", {}).get("problem", {}), {}
     first_indices = {record["key"]: record.get("first_index") for record in log.get("inputs", [])}
     for name in ("table", "X", "observed"):

@@ -28,7 +28,7 @@ def _stamp(path: Path) -> list[tuple[int, int]]:
 
 
 def even_edges(cumulative: Indices, count: int) -> list[int]:
-    """Of at most `count` runs of rows with about equal weights. `cumulative` begins with 0."""
+    """The edges of at most `count` runs of rows with about equal weights. `cumulative` begins with 0."""
     rows = len(cumulative) - 1
     inner = np.searchsorted(cumulative, np.linspace(0, cumulative[-1], count + 1)[1:-1])
     return sorted({0, rows, *inner.clip(0, rows).tolist()})

@@ -42,7 +42,7 @@ class Listing:
     others: list[Source]
 
     def triplets(self, windows: list[range]) -> Iterator[tuple[range, Triplets, list[Diagnostic]]]:
-        """Of each window that has entries, with its warnings."""
+        """The triplets and the warnings of each window that has entries."""
         for window, *sources in zip(windows, *(own.opened(windows) for own in self.parts), strict=True):
             with counted_from(window.start), contextlib.suppress(NoEntries):
                 found = self.collect(*sources, *self.others)
@@ -142,7 +142,7 @@ def _same(value: Any) -> Any:
 
 
 def _matrix_shape(parts: Parts, has_mask: bool) -> tuple[int, int] | None:
-    """Of a stored matrix whose entries go by their places in the file, and otherwise None."""
+    """The shape of a stored matrix whose entries go by their places in the file, and otherwise None."""
     head = None
     with contextlib.suppress(NoEntries):
         head = None if parts.extent.is_table else formats.read(parts.head())

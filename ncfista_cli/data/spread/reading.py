@@ -64,7 +64,7 @@ def holds_table(source: Source) -> bool:
 
 
 def read(source: Source) -> Any:
-    """As a local reader would. Of ratings that are stored as such, it gives only the first few."""
+    """Read as a local reader would. Of ratings that are stored as such, it gives only the first few."""
     parts = Parts.of(source)
     head = formats.read(top := parts.head())
     source.found.part, source.found.converted = top.found.part, top.found.converted

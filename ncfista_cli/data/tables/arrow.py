@@ -62,7 +62,7 @@ def is_blank(cells: Any) -> Any:
 
 
 def fullmatch(pattern: str, data: bytes) -> bool:
-    """In one pass over the bytes, with RE2."""
+    """Match a pattern against the texts in one pass over their bytes, with RE2."""
     ends = pa.py_buffer(np.array([0, len(data)], np.int64))
     whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, pa.py_buffer(data)])
     return bool(pc.match_substring_regex(whole, f"^(?:{pattern})$")[0].as_py())
@@ -88,7 +88,7 @@ def as_integers(array: Any) -> Any:
 
 
 def is_text(kind: Any) -> bool:
-    """Of an Arrow type. The readers give nothing but text, numbers and flags."""
+    """Whether this Arrow type is text. The readers give nothing but text, numbers and flags."""
     return bool(kind == pa.string() or pa.types.is_dictionary(kind))
 
 

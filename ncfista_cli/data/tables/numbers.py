@@ -22,7 +22,7 @@ _PLAIN = str.maketrans("−－．\xa0\u202f\u2009’", "--.   '")
 
 
 def _pattern(mark: str, other: str) -> str:
-    """Of a number with this decimal mark, for Python's regular expressions and for Arrow's."""
+    """The regular expression of a number with this decimal mark, for both Python and Arrow."""
     grouped = "|".join(rf"[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+" for group in (other, "'", " "))
     # Fortran writes D for E.
     digits = rf"(?:(?:[0-9]+|{grouped})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[ed][-+]?[0-9]+)?"
@@ -70,7 +70,7 @@ def is_word(cell: str) -> bool:
 
 
 def missing_texts(notation: Notation) -> set[str]:
-    """In lower case."""
+    """The texts that mean a missing value, in lower case."""
     usual = MISSING - {tidy(text) for text in notation.not_missing}
     return {"", *usual, *(tidy(mark) for mark in notation.missing if isinstance(mark, str))}
 

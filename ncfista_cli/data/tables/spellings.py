@@ -20,7 +20,7 @@ _WHOLE = re.compile(r"(-?[0-9]+)[.,]0+")
 
 
 def days_of(text: str) -> float | None:
-    """From 1970, for a date in one of ISO's two forms. A time without a zone is taken to be in UTC."""
+    """The days from 1970 of a date in one of ISO's two forms. A time without a zone counts as UTC."""
     if not (ISO_DATE.fullmatch(text) or COMPACT_DATE.fullmatch(text)):
         return None
     try:

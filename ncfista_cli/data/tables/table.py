@@ -77,7 +77,7 @@ class Table:
 
     @cached_property
     def index_columns(self) -> range:
-        """Those that are declared to name the rows. pandas and R leave their header empty."""
+        """The columns that are declared to name the rows. pandas and R leave their header empty."""
         count = self.source.options.index
         if count is not False:
             names = (self.header or [])[self.used.start : self.used.stop - 1]
@@ -108,7 +108,7 @@ class Table:
 
     @property
     def pieces(self) -> Any:
-        """As an argument of `totals` and its like, which then pass each piece as a local table."""
+        """The table as an argument for `totals` and its like, which pass each piece as a local table."""
         return self if self.spread is None else self.spread
 
     def column(self, position: int) -> Any:
@@ -151,7 +151,7 @@ class Table:
 
     @cached_property
     def empty_rows(self) -> Indices:
-        """Of a text table or a sheet. In other formats, every row was put there on purpose."""
+        """The empty rows of a text table or a sheet. In other formats, every row is there on purpose."""
         if self.inner_columns is None:
             return np.zeros(0, np.intp)
         rows = np.flatnonzero(arrow.is_blank(self.cells.column(self.used.start)))
@@ -172,7 +172,7 @@ class Table:
         return self.take(np.delete(np.arange(self.height), rows)) if len(rows) else self
 
     def without_padding(self) -> "Table":
-        """Without the empty rows at the end, which spreadsheets add."""
+        """The table without the empty rows at its end, which spreadsheets add."""
         empty = self.empty_rows
         if len(padding := empty[empty == np.arange(self.height - len(empty), self.height)]):
             self.source.warn(f"left out the {len(padding):,} empty row(s) at its end")

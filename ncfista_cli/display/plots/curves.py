@@ -131,7 +131,7 @@ def _panel(axes: Axes, name: str, traces: Sequence[Trace], along: str) -> None:
 
 
 def panel_names(traces: Sequence[Trace]) -> list[str]:
-    """Those with at least two points to draw. Some methods have no λ or m, and some runs need no step."""
+    """The curves with at least two points. Some methods have no λ or m, and some runs need no step."""
     return [name for name in _TITLES if sum(np.isfinite(trace.columns[name]).sum() for trace in traces) > 1]
 
 

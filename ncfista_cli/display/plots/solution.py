@@ -104,7 +104,7 @@ def _gallery(figure: SubFigure, gallery: Gallery) -> None:
 
 
 def panel_height(panel: Panel) -> float:
-    """In inches, on a page that is ten wide."""
+    """The height in inches, on a page that is ten inches wide."""
     if not isinstance(panel, Gallery):
         return _ROW_HEIGHT
     (rows, columns), (height, width) = _grid(panel), next(iter(panel.images.values())).shape

@@ -19,7 +19,7 @@ def known_curvature(task: Task) -> float | None:
 
 
 def required_curvature(task: Task) -> float:
-    """For a method without a line search."""
+    """The upper curvature M, which a method without a line search cannot do without."""
     curvature = known_curvature(task)
     if curvature is None:
         raise UnfitMethod(

@@ -186,7 +186,7 @@ class FactoredCompletion(Specialised[State]):
         return worth
 
     def _pruned(self, point: Triplets, multiplier: float) -> tuple[Triplets, Array, Along]:
-        """Without the components whose removal lowers this stage's objective."""
+        """The point without the components whose removal lowers this stage's objective."""
         errors, along = self._errors(point)
         slope = np.einsum("ij,ij->j", point.left, along[0])
         misfit_rise = point.values * (0.5 * point.values * self._coverage(point) - slope)

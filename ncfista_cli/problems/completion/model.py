@@ -65,7 +65,7 @@ class CompletedMatrix:
     def error_sums(
         self, rows: Indices, cols: Indices, values: Array, is_standardised: bool
     ) -> tuple[float, float]:
-        """Of the squares and the fourth powers of the errors."""
+        """The sums of the squares and of the fourth powers of the errors."""
         errors = self.predict(rows, cols) - values
         squares: Array = (
             errors / self.scales.scale[cols] if self.scales and is_standardised else errors

@@ -191,7 +191,7 @@ class CompletionSpec(ProblemSpec):
 
 
 def _suited(starter: Starter, arrays: "Arrays") -> Starter:
-    """With the keys that the observed values call for."""
+    """The starter, with the further keys that the observed values call for."""
     keys, comments = dict(starter.keys), {}
     mask = keys["mask"].ref if "mask" in keys else None
     # The solve reads the data again, and then gives the warnings that still apply.

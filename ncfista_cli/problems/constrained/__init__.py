@@ -1,1 +1,1 @@
-"""Linear constraints around the problem of any type whose variable is one array."""
+"""Linear and nonlinear constraints around the problem of any type whose variable is one array."""

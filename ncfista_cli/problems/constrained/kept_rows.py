@@ -24,7 +24,7 @@ class KeptRows:
         return bool((np.abs(rows.excess(rows.values(z))) <= allowed).all())
 
     def nearest(self, z: Array) -> Array:
-        """In dom h. The margin for rounding depends on the point found, so it may take a second solve."""
+        """The nearest point in dom h. Its margin for rounding depends on it, so it may take two solves."""
         from scipy import sparse
 
         rows, zeros = self._rows, np.zeros(len(z))

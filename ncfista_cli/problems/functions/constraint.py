@@ -65,7 +65,7 @@ class UsersConstraint:
         return J
 
     def _differences(self, z: Array) -> Array:
-        """Of second order, from two points that lie within the bounds."""
+        """Differences of second order, from two points that lie within the bounds."""
         here, J = self.values(z), np.zeros((self.count, z.size))
         # An entry that is near zero says nothing of its units, so its start or the other entries must.
         floors = np.where(self._start_sizes > 0.0, self._start_sizes, np.abs(z).max() or 1.0)

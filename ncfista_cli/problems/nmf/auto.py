@@ -134,7 +134,7 @@ class ExtrapolatedHals(Specialised[State]):
         return self._step(state, state.beta)
 
     def _rescale(self, state: State, scale: Array) -> None:
-        """Only the penalty depends on how a component is divided, so alternating steps find that slowly."""
+        """Move size between a component's two factors. Only the penalty gains, so sweeps do it slowly."""
         long, short = state.long / scale, state.short * scale
         state.objective += self.terms.change(state.long, long) + self.terms.change(state.short, short)
         state.long, state.short, state.solved = long, short, state.solved / scale

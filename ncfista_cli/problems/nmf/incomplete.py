@@ -31,7 +31,7 @@ def _missing_count(X: Matrix) -> int:
 
 
 class _Missing:
-    """Those of a matrix, or of some of its rows. Side 0 is Vᵀ, whose lines are the rows, and side 1 is W."""
+    """The missing entries of some rows of X. Side 0 is Vᵀ, whose lines are the rows, and side 1 is W."""
 
     def __init__(self, X: Matrix) -> None:
         if is_sparse(X):
@@ -72,11 +72,11 @@ class _Missing:
         return ByRow(_updated(update, self.pair_sums(0, W), arrays), axis=1)
 
     def squares(self, Vt: Array, W: Array) -> float:
-        """Of the misfit of a dense matrix, or of VW at the missing entries of a sparse one."""
+        """The sum of squares of a dense matrix's misfit, or of VW at the missing entries of a sparse one."""
         return norm(self._pattern.sample(Vt.T, W.T) if is_sparse(self.X) else self._misfit(Vt, W)) ** 2
 
     def slopes(self, Vt: Array, W: Array) -> tuple[ByRow, Array]:
-        """Those of half the `squares`."""
+        """The gradients of half the `squares`, in Vᵀ and in W."""
         pattern = self._pattern
         errors = pattern.matrix(pattern.sample(Vt.T, W.T)) if is_sparse(self.X) else self._misfit(Vt, W)
         return ByRow(rows_times(W, errors.T), axis=1), rows_times(Vt, errors)

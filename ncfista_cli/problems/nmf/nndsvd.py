@@ -23,7 +23,7 @@ class Triplets(NamedTuple):
 
 
 def leading_triplets(X: Matrix, rank: int, rng: np.random.Generator) -> Triplets:
-    """Roughly: a start needs no more."""
+    """The leading singular triplets, computed roughly, since a start needs no more."""
     if X.shape[0] < X.shape[1]:
         return Triplets(*leading_triplets(X.T, rank, rng)[::-1])
     unit = 1.0

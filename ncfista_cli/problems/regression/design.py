@@ -106,7 +106,7 @@ class Design:
         use: Use,
         columns_of: Callable[[Indices], Matrix] | None = None,
     ) -> FitHessian:
-        """In these coefficients, for these curvatures of the samples, on our columns or on a fold's own."""
+        """The Hessian in these coefficients. `columns_of` gives a fold's own columns in place of ours."""
         columns_of = columns_of or self.columns
         if self.outputs == 1:
             return hessian_of(columns_of(entries), weights, self.has_intercept, ridge, use)
@@ -122,7 +122,7 @@ class Design:
 
 
 class ColumnDesign(Design):
-    """For a path, which has several points at once. A copy of X by columns serves its many working sets."""
+    """The design for a path, with several points at once. A copy of X by columns serves its working sets."""
 
     def __init__(self, X: Matrix, has_intercept: bool, outputs: int, copies: bool) -> None:
         super().__init__(X, has_intercept, outputs)

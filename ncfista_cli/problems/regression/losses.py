@@ -277,7 +277,7 @@ class Poisson(Loss):
 
 
 def _row_sums(array: Array) -> Array:
-    """As a product, which is several times quicker than a sum along short rows."""
+    """The sums as a product, which is several times quicker than a sum along short rows."""
     return (array @ np.ones(array.shape[1]))[:, None]
 
 

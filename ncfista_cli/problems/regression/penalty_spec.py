@@ -112,7 +112,7 @@ def _groups_of_columns(features: Features, factors: Array | None, about: Reporte
 
 
 def _factors(given: Any, arrays: ByName, features: Features) -> Array | None:
-    """One for each feature."""
+    """A factor for each feature, or None if the penalty has no `factors`."""
     if given is None:
         return None
     factors = _named(given, features) if isinstance(given, dict) else arrays.dense(given, _FACTORS).ravel()

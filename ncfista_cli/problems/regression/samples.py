@@ -29,7 +29,7 @@ class Samples:
     imputed: Matrix = None
 
     def normalised(self) -> Self:
-        """From any weights ≥ 0. Rows without weight are left out, so that they can affect nothing."""
+        """The samples with weights of mean 1. Rows of weight 0 are left out, so that they affect nothing."""
         if self.weights is None:
             return self
         if not self.weights.all():

@@ -155,7 +155,7 @@ def _samples(data: training.Dataset) -> Samples:
 
 
 def _target(data: training.Dataset) -> str:
-    """As messages name it."""
+    """How a message names the target."""
     return "problem.y" if data.target is None else f"the target {data.target.name!r}"
 
 
@@ -278,7 +278,7 @@ class RegressionSpec(ConstrainableSpec):
     def _data(
         self, inputs: "Inputs", tuning: TuningSpec, classifies: bool
     ) -> tuple[training.Dataset, Samples | None]:
-        """For training, and for the test."""
+        """The training data, and the test samples if there are any."""
         columns = tuple(self.exclude), tuple(self.categories), tuple(self.numbers)
         declared = Declared(self.target, None, *columns, classifies, self.intercept, self.impute)
         declared = dataclasses.replace(declared, marks_imputed=self.impute and self.is_tuned)

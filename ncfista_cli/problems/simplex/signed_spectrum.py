@@ -19,7 +19,7 @@ class SignedSpectrum:
 
     @classmethod
     def of(cls, rows: Matrix, diagonal: Array) -> "SignedSpectrum":
-        """From the rows of A followed by those of B."""
+        """The two matrices, from the rows of A followed by those of B."""
         count = rows.shape[0] - len(diagonal)
         # Scaling after the decomposition keeps a large D from drowning A in rounding.
         values, vectors = np.linalg.eigh(densified(rows @ rows.T))

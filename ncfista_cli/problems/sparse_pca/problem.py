@@ -30,7 +30,7 @@ class Linear(ConcavePenalty):
 
 
 def _leading_eigenvectors(matrix: Array, count: int) -> Array:
-    """By Lanczos steps. They may mix in the next one if its eigenvalue is very close."""
+    """Found by Lanczos steps, which may mix in the next eigenvector if its eigenvalue is very close."""
     if len(matrix) <= 20 * (count + 2):
         return np.linalg.eigh(matrix)[1][:, : -count - 1 : -1]
     return ritz_pairs(lambda block: (block.T @ matrix).T, probes(len(matrix), count + 2), 12, count).vectors

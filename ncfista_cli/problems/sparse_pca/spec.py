@@ -51,7 +51,7 @@ _PENALTIES: Registry[penalties.ConcaveSpec] = Registry(
 
 
 class _Described(SparsePca):
-    """Its solutions also hold what is known of the features."""
+    """The problem, with solutions that also hold what is known of the features."""
 
     features: Solution
 

@@ -25,7 +25,7 @@ _TERM = re.compile(
 
 
 def without_brackets(source: Source, text: str) -> tuple[str, list[Bracket]]:
-    """Every line keeps its number."""
+    """The text with a stand-in variable for each bracket. Every line keeps its number."""
     brackets: list[Bracket] = []
     if (begin := _ROWS_BEGIN.search(text)) is None or "[" not in (
         rows := _COMMENT.sub("", text[begin.end() :])

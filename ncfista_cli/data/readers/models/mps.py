@@ -291,7 +291,7 @@ class _Reader:
         return {(i, j): value for (i, j), value in Q.items() if i >= j}
 
     def _Q_entries(self, names: list[str]) -> Array:
-        """Of the objective's lower triangle."""
+        """The entries in the lower triangle of the objective's Q."""
         Q = self._triangle("", names)
         # Each column begins with its diagonal entry, even a zero: the hashes in stored runs depend on that.
         diagonal = [(j, j, Q.get((j, j), 0.0)) for j in range(len(names) if Q else 0)]

@@ -63,7 +63,7 @@ def _first_stray(lines: Any, breadth: int) -> int | None:
 
 
 def reference(row: int, column: int) -> str:
-    """A1 for (0, 0)."""
+    """A cell's name in a spreadsheet, such as A1 for (0, 0)."""
     letters = ""
     while column >= 0:
         letters, column = chr(ord("A") + column % 26) + letters, column // 26 - 1

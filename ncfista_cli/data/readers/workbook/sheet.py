@@ -45,7 +45,7 @@ class Sheet:
         return from_numpy(numbers, present=~np.isnan(numbers))
 
     def _text(self, cell: Any) -> str:
-        """As a CSV file would spell it, with no digit lost."""
+        """A cell as a CSV file would spell it, with no digit lost."""
         if isinstance(cell, datetime.timedelta):
             cell = cell / datetime.timedelta(days=1)
         if isinstance(cell, float):

@@ -49,7 +49,7 @@ class ConvexProgram(Specialised[State]):
 
     @cached_property
     def _matrices(self) -> tuple[Matrix, Polyhedron]:
-        """Both dense or both sparse."""
+        """The Hessian and the constraints, either both dense or both sparse."""
         H, A = self.base.hessian, self.problem.polyhedron.A
         filled = sum(part.count_nonzero() if is_sparse(part) else np.count_nonzero(part) for part in (H, A))
         form = densified if filled > 0.2 * H.shape[0] * sum(A.shape) else sparse.csr_array

@@ -119,7 +119,7 @@ def _newton_solver(
 
 
 class _Polisher:
-    """From near a solution to one that lies exactly on its limits. Bounds count as further rows."""
+    """Moves a point from near a solution to exactly on its limits. Bounds count as further rows."""
 
     def __init__(self, H: Matrix, c: Array, polyhedron: Polyhedron) -> None:
         self.H, self.c, self.A, self.count = H, c, polyhedron.A, len(polyhedron.lower)

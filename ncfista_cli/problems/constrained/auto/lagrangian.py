@@ -249,7 +249,7 @@ class AugmentedLagrangian(Method[State]):
         return True
 
     def _without_rounding(self, state: State, point: PrimalDual) -> tuple[PrimalDual, bool]:
-        """As the problem's own, and with multipliers that only tend to zero set to zero."""
+        """Like the problem's method of this name, but it also zeroes multipliers that tend to zero."""
         (point, holds), y = (
             self.problem.without_rounding(point, state.length),
             self.problem.multipliers(point),

@@ -69,7 +69,7 @@ class _Model:
         return bool(change <= 100.0 * EPS * (abs(before) + np.abs(self.slope) @ np.abs(self.origin)))
 
     def solve(self, normal: Array, reduction: float) -> _Point:
-        """From the origin and a guess of the subgradient there."""
+        """Minimise the model, from the origin and a guess of the subgradient there."""
         target, diagonal = reduction * self.size(self.slope + normal), self.hessian.diagonal
         point = self.at(self.origin + normal / self.rho)
         for rounds in range(_MOST_ROUNDS):
@@ -108,7 +108,7 @@ class Splitting(ProximalNewton):
     strategy = "proximal Newton steps by Douglas-Rachford splitting"
 
     def _subgradient(self, z: Dense) -> Array:
-        """Of h at z: that of the prox step which gave z, or else the best one."""
+        """A subgradient of h at z: that of the prox step which gave z, or else the best one."""
         if z.source is not None:
             return (z.source[0] - z.z) / z.source[1]
         least = self.problem.h.least_norm(z.z, self.gradient(z))

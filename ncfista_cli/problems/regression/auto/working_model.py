@@ -47,7 +47,7 @@ class Candidates(NamedTuple):
         return norm(np.maximum(self.excess, 0.0))
 
     def working_set(self, design: Design) -> tuple[Indices, int]:
-        """Its entries, and the number of those at a kink that should leave it."""
+        """The entries of the working set, and the number of entries that should leave their kink."""
         ranks, support = self.excess.copy(), len(self.free)
         ranks[self.free] = np.inf
         violators = int(np.count_nonzero(ranks > 0.0)) - support

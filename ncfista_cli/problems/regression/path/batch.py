@@ -78,7 +78,7 @@ class Batch:
 
     @cached_property
     def _fill_changes(self) -> Array:
-        """Fits × features."""
+        """For each fit and feature, how far the fit's own mean lies from the one that fills X."""
         X, imputed = self.problem.design.X, self.problem.model.samples.imputed
         return np.array([fill_changes(X, imputed, self.folds.training(fit)) for fit in range(self.count)])
 
@@ -164,7 +164,7 @@ class MomentBatch(Batch):
 
     @cached_property
     def _moments(self) -> tuple[list[Moments], list[Moments]]:
-        """For each fit: those of its training samples, and those of its held-out ones."""
+        """For each fit, the moments of its training samples, and those of its held-out ones."""
         offset, folds, fits = self.problem.model.samples.offset, self.folds, range(self.count)
         y = self.problem.y if offset is None else self.problem.y - offset
         parts = [Moments.of(self._refilled(fit), y, self.weights * (folds.parts == fit)) for fit in fits]

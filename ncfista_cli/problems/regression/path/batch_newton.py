@@ -55,7 +55,7 @@ class State:
 
 
 class Together(Fits[State]):
-    """For a penalty on single coefficients or on groups."""
+    """All the fits at once, for a penalty on single coefficients or on groups."""
 
     def __init__(self, problem: Regression, folds: Folds) -> None:
         self.batch, self.design = batch_of(problem, folds), problem.design
@@ -106,7 +106,7 @@ class Together(Fits[State]):
         return True
 
     def _penalty_of(self, index: int, penalty: Entrywise) -> Entrywise:
-        """Bounds hold in the user's units."""
+        """The penalty for one fit. Its bounds are rescaled, since they hold in the user's units."""
         if penalty.bounds is None or self.batch.factors is None:
             return penalty
         factors = np.repeat(self.batch.factors[index], self.design.outputs)

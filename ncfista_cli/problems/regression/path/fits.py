@@ -54,7 +54,7 @@ class Turns:
 
 
 class InTurn(Fits[Turns]):
-    """For any penalty: runs of `auto`, each from its solution at the last weight."""
+    """The fits one by one, for any penalty: runs of `auto`, each from its solution at the last weight."""
 
     def __init__(self, problem: Regression, folds: Folds) -> None:
         self.problem, self.folds, self.count = problem, folds, folds.count + 1

@@ -27,7 +27,7 @@ class Folds:
         return int(self.parts.max())
 
     def is_trained_on(self, fit: int, parts: Any) -> Any:
-        """In order of time a fit knows the parts before its own, and otherwise all but its own."""
+        """Whether a fit uses these parts: in order of time the earlier ones, and else all but its own."""
         return (fit == 0) | (parts < fit if self.split == "order" else parts != fit)
 
     def training(self, fit: int) -> Mask:

@@ -31,7 +31,7 @@ def is_ridge(family: Family) -> bool:
 
 
 def _slopes(problem: Regression, z: Array) -> Array:
-    """Of the loss alone, in the coefficients."""
+    """The gradient of the loss alone, in the coefficients."""
     slopes = problem.weighted(problem.loss.slopes(problem.predictions(Dense(z)), problem.y))
     return problem.design.adjoint(slopes / problem.design.samples)[: problem.design.coefficients]
 
@@ -59,7 +59,7 @@ def _lambda_max(problem: Regression, family: Family, z: Array, slopes: Array, hu
 
 
 def path_start(problem: Regression, family: Family) -> tuple[Array, float]:
-    """The point and its weight."""
+    """The null fit, and the least weight that gives it."""
     z, count = problem.start(False, np.random.default_rng(0)).z, problem.design.coefficients
     slopes, unit = _slopes(problem, z), family(1.0).entrywise
     if is_ridge(family):

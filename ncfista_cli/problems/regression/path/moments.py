@@ -13,7 +13,7 @@ _CELLS_AT_ONCE = 2**17
 
 
 class Moments(NamedTuple):
-    """Of some samples' features and then their target, about their own mean."""
+    """The moments of some samples' features and then their target, about their own mean."""
 
     total: float
     means: Array
@@ -21,7 +21,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, X: Matrix, y: Array, weights: Array) -> "Moments":
-        """Samples without weight cost nothing."""
+        """The moments of weighted samples. Those of weight 0 are skipped, and cost nothing."""
         moments: Moments = totals(cls._of_piece, X, ByRow(y), ByRow(weights))
         return moments
 

@@ -1,4 +1,4 @@
-"""The warning that rows repeat, which lets random folds judge a fit by samples that it was trained on."""
+"""Detects copies of rows. With copies, random folds judge a fit by samples that it was trained on."""
 
 import numpy as np
 

@@ -70,7 +70,7 @@ class RegressionTuner(Tuner[State]):
         return (InTurn if self.problem.terms.entrywise is None else Together)(self.problem, self.folds)
 
     def _penalty(self, weight: float) -> Penalty:
-        """As it acts on the problem's variable, which may be standardised."""
+        """The penalty as it acts on the problem's variable, which may be standardised."""
         if weight not in self._penalties:
             penalty = self.family(weight)
             has_bounds = penalty.bounds is not None
@@ -193,7 +193,7 @@ class RegressionTuner(Tuner[State]):
         )
 
     def _path(self, state: State) -> Solution:
-        """In the user's units, for the features that are ever in use."""
+        """The coefficients along the path in the user's units, for the features that are ever in use."""
         problem, design = self.problem, self.problem.design
         used = np.bincount(
             np.concatenate([places for places, _ in state.points]) // design.outputs
