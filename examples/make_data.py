@@ -1,7 +1,7 @@
 """Write the data of one page of the gallery into the present folder, as in `make_data.py claims`."""
 
+import argparse
 import csv
-import sys
 
 import numpy as np
 
@@ -85,4 +85,7 @@ def assets():
 
 
 if __name__ == "__main__":
-    {data.__name__: data for data in (claims, ratings, spectra, sensors, friends, assets)}[sys.argv[1]]()
+    makers = {make.__name__: make for make in (claims, ratings, spectra, sensors, friends, assets)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", choices=makers)
+    makers[parser.parse_args().name]()

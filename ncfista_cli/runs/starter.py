@@ -68,6 +68,8 @@ def _file(name: str, starter: Starter, held: list[str], data: Path | None) -> st
     for key, value in {"type": name, **starter.keys}.items():
         line, comment = f"  {key}: {_as_yaml(value)}", starter.comments.get(key)
         lines.append(f"{line:<28}  # {_comment(comment)}" if comment else line)
+    if len(starter.tuning) > 1:
+        lines.append("# You may use one of the following lines, whichever suits what you will predict.")
     for key, value, advice in starter.tuning:
         lines += [f"# {_comment(advice)}", f"# tuning: {{{key}: {_as_yaml(value)}}}"]
     return "\n".join(lines) + "\n"

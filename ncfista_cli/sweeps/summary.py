@@ -59,7 +59,8 @@ def check_metric(rows: Sequence[Row], best: BestSpec) -> None:
         if best.metric.startswith("test_") and not any(name.startswith("test_") for name in known):
             # A figure of the training data would always choose the weakest penalty.
             advice = (
-                "give the problem a `test` set, or solve it once with `weight: auto`, which cross-validates"
+                "give the problem a `test` set, or solve it once with `weight: auto`, which cross-validates; "
+                "a regression can do both, and a matrix completion the first"
             )
         raise InputError(
             f"best: no run reports '{best.metric}'; {advice} "

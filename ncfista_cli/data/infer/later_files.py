@@ -62,6 +62,12 @@ def _by_name(table: Table, needed: list[Column]) -> list[int] | None:
         return [k for k, name in given.items() if name in wanted]
     if wanted.isdisjoint(given.values()) and wanted.issuperset(table.sample(table.used.start)):
         raise table.source.fault("its rows are the columns of training", None, TRANSPOSE)
+    for column in needed:
+        if column.role in OFFSET_ROLES and table.header and column.name not in given.values():
+            raise table.source.fault(
+                f"lacks the column {column.name!r}, which is the model's {column.role}; add it, or give "
+                f"`predict` the option --{column.role}"
+            )
     offered = [k for k, name in given.items() if k not in table.index_columns or name in wanted]
     # Further columns get their warning once it is known which of them names the rows.
     order = align(names, [given[k] for k in offered], "column", table.source.afresh(), strict=True)

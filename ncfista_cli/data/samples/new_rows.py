@@ -53,6 +53,9 @@ def new_samples(
         features = replace(features, schema=replace(schema, columns=tuple(columns)))
     rows = _read(inputs, ref, key, features, False)
     arrays = {own_key: inputs.labelled_vector(own, own_key) for own, own_key in given.values()}
+    for own_key in (own_key for own_key, array in arrays.items() if len(array.values) == 1):
+        # One number holds for all rows, as an exposure of 1 does for rates.
+        arrays[own_key] = Labelled(arrays[own_key].values.repeat(rows.X.values.shape[0]))
     values = matched_with(inputs, rows.X, key, arrays)
     vectors = rows.vectors | {role: values[own_key] for role, (_, own_key) in given.items()}
     for role in (role for role in offsets if role not in vectors):

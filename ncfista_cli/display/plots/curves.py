@@ -106,6 +106,9 @@ def _legend_entries(traces: Sequence[Trace]) -> list[tuple[str, dict[str, Any]]]
 
 
 def _scale(axes: Axes, name: str, values: Array) -> None:
+    if 0.0 < np.ptp(values) < 1e-10 * abs(values[0]):
+        # The values differ only by rounding, which must not fill the panel.
+        axes.set_ylim(values[0] - 0.05 * abs(values[0]), values[0] + 0.05 * abs(values[0]))
     positive = values[values > 0.0]
     if not positive.size or values.min() < 0.0:
         return

@@ -73,7 +73,7 @@ class FittedCompletion(Fitted):
             raise InputError(
                 f"--rows: {'--observed has' if new else 'training saw'} no row with the id "
                 f"'{query.rows[int(places.argmin())]}'; its ids run from {seen.row_ids[0]} "
-                f"to {seen.row_ids[-1]}"
+                f"to {seen.row_ids[-1]}{'' if new else ', and a new row needs its entries in --observed'}"
             )
         table = top_columns(model, seen, query.top, places if query.rows else np.arange(seen.shape[0]))
         return replace(table, notes=[*_equal_values(solution), *table.notes])

@@ -215,9 +215,10 @@ def _suited(starter: Starter, arrays: "Arrays") -> Starter:
             f"all observed values are equal ({values[0]:g}), so completion can rank nothing. If the entries "
             "only record what was chosen, add others with the value 0, or use `nmf`"
         )
-    keys["center"] = "biases"
+    keys["center"], schema = "biases", inputs.schemas.get("observed")
+    are_ratings = schema is not None and schema.layout == "ratings"
     if unlike_columns(cols, values, seen.shape[1]):
         keys["scale"], comments["scale"] = "columns", "the columns differ widely in standard deviation"
-    elif is_table_of_measurements(len(values), seen.shape):
+    elif not are_ratings and is_table_of_measurements(len(values), seen.shape):
         keys["scale"], comments["scale"] = "columns", "each column seems to be a quantity of its own"
     return starter._replace(keys=keys, comments=comments)

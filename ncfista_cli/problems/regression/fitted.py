@@ -17,13 +17,22 @@ from ncfista_cli.drawing import Heat, Panel, entries
 from ncfista_cli.errors import InputError
 from ncfista_cli.problems.fitted import Fitted, Query, Table, Training
 from ncfista_cli.problems.regression.classes import decided, shown
-from ncfista_cli.problems.regression.losses import Multinomial, Tukey
+from ncfista_cli.problems.regression.losses import Loss, Multinomial, Tukey
 from ncfista_cli.problems.regression.problem import Regression
 from ncfista_cli.problems.regression.samples import offset_of
 from ncfista_cli.problems.regression.separation import separation
 
 INTERCEPT = "(intercept)"
 _MOST_DRAWN_FEATURES = 15
+
+
+def _mean_loss(loss: Loss, scores: Array, labels: Any, classes: Any) -> float:
+    """It tells models apart where accuracy cannot, as for a rare class. Unknown classes are left out."""
+    if classes is None:
+        return float(loss.values(scores, labels).mean())
+    members = 1.0 * (labels[:, None] == classes)
+    targets = members if scores.ndim == 2 else members[:, 1] - members[:, 0]
+    return float(loss.values(scores, targets)[members.any(axis=1)].mean())
 
 
 class FittedRegression(Fitted):
@@ -48,6 +57,8 @@ class FittedRegression(Fitted):
             else:
                 labels = decided(samples.y, classes) if samples is train else samples.y
                 metrics[f"{name}_accuracy"] = samples.mean(decided(scores, classes) == labels)
+            if samples is test and (classes is not None or problem.loss.has_log_link):
+                metrics["test_loss"] = _mean_loss(problem.loss, scores, samples.y, classes)
         is_binary = classes is not None and self.solution["z"].ndim == 1
         if classes is not None and is_binary and (classes.dtype.kind == "U" or classes[0] > classes[1]):
             metrics["positive_class"] = str(shown(classes)[1])

@@ -4,7 +4,7 @@ import cvxpy as cp
 import h5py
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import optimize, sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from ncfista_cli import InputError, minimize, prox, solve_file
@@ -128,6 +128,16 @@ def test_a_row_that_is_undefined_beyond_a_step_shortens_it():
     logarithm = NonlinearConstraint(lambda z: np.log(z).sum(), 0, INF, lambda z: 1 / z)
     result = minimize(lambda z: (z @ [1, 100], np.array([1.0, 100])), True, [50.0, 50], constraints=logarithm)
     assert result.converged and result.x == pytest.approx([10, 0.1])
+
+
+@pytest.mark.parametrize("method", ["ad", "ra"])
+def test_a_step_that_never_grows_is_not_ruined_by_the_first_trial(method):
+    ball = NonlinearConstraint(lambda z: z @ z, -np.inf, 1.5, lambda z: 2 * z)
+    result = minimize(
+        optimize.rosen, optimize.rosen_der, [-1, 1, 0], constraints=ball, method=method, max_iter=3000
+    )
+    peer = optimize.minimize(optimize.rosen, [0.5] * 3, method="SLSQP", constraints=ball, tol=1e-12)
+    assert result.converged and result.x == pytest.approx(peer.x, abs=1e-5)
 
 
 @pytest.mark.parametrize("factors", [[-1, -1], [1, 0.5]])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.linear_model import PoissonRegressor
+from sklearn.metrics import log_loss, mean_poisson_deviance
 
 from ncfista_cli import InputError, solve_file
 from tests.problems.regression.test_folds import SHORT, frame, of_table
@@ -45,7 +46,10 @@ def test_exposure_in_the_fit_the_test_and_predictions(tmp_path, unit):
     assert read_log(out)["metrics"]["test_rmse"] == pytest.approx(np.sqrt(np.mean((counts - test.y) ** 2)))
     assert predicted(out, "--data", tmp_path / "test.csv") == pytest.approx(counts)
     test.drop(columns="years").to_csv(bare := tmp_path / "bare.csv", index=False)
-    assert "lacks the column(s) 'years'" in cli("predict", out, "--data", bare).err
+    assert "'years', which is the model's exposure" in cli("predict", out, "--data", bare).err
+    assert predicted(out, "--data", bare, "--exposure", 3) == pytest.approx(3 * counts / test.years)
+    deviances = mean_poisson_deviance(test.y, counts)
+    assert read_log(out)["metrics"]["test_loss"] == pytest.approx(deviances / 2)
     np.save(tmp_path / "years.npy", 2 * test.years * (np.arange(50) > 0))
     twice = predicted(out, "--data", bare, "--exposure", tmp_path / "years.npy")
     assert twice == pytest.approx(2 * counts * (np.arange(50) > 0))
@@ -87,6 +91,16 @@ def test_a_logistic_offset_with_weights(tmp_path, method):
     losses = cp.logistic(cp.multiply(1 - 2 * y, X @ z + intercept + offset))
     best = cp.Problem(cp.Minimize(weights @ losses / weights.sum() + 0.02 * cp.norm1(z))).solve("CLARABEL")
     assert result.converged and result.objective == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize("loss", ["logistic", "multinomial"])
+def test_the_test_loss_of_a_classifier_is_the_log_loss(tmp_path, loss):
+    table, out = frame(loss=loss), tmp_path / "out"
+    table["y"] = np.array(["no", "yes", "maybe"])[table.y.astype(int)]
+    table[40:].to_csv(test := tmp_path / "test.csv", index=False)
+    cli("solve", of_table(tmp_path, table[:40], SHORT, loss=loss, test="test.csv"), "-o", out)
+    shares = pd.read_csv(io.StringIO(cli("predict", out, "--data", test).out)).filter(like="probability")
+    assert read_log(out)["metrics"]["test_loss"] == pytest.approx(log_loss(table.y[40:], shares))
 
 
 def test_the_path_begins_where_the_first_feature_enters(tmp_path):

@@ -19,6 +19,7 @@ import numpy as np
 from ncfista_cli.arrays import Array, column_squares, inverse_or_one, norm
 from ncfista_cli.core.method import Method, MethodFactory, Step, Task
 from ncfista_cli.core.oracle import ROUNDING_LEVEL, Oracle
+from ncfista_cli.core.settings import AUTO
 from ncfista_cli.core.status import unbounded
 from ncfista_cli.core.storable import storable
 from ncfista_cli.core.vectors import Dense, Vector
@@ -165,6 +166,10 @@ class AugmentedLagrangian(Method[State]):
             augmented = Augmented(self.problem, y, penalties, state.anchor)
             if settings.M is not None:
                 settings = dataclasses.replace(settings, M=settings.M + 1.02 * augmented.added_curvature())
+            if settings.method != AUTO and settings.M0 is None and state.scales is not None:
+                # The penalty on a nonlinear row grows so fast that a first trial step of length 1 would find
+                # a huge curvature, and some of the paper's methods never lengthen their step again.
+                settings = dataclasses.replace(settings, M0=float((penalties / state.scales**2).max()))
             task = Task(Oracle(augmented, self.oracle.counts), settings, self.task.aim)
             self._built = augmented, self.make_inner(task)
         return self._built
