@@ -148,6 +148,14 @@ class Forms:
 ArrayRef = Annotated[Reference, Forms(as_reference, FileRef)]
 
 
+def _as_column_or_reference(value: Any) -> Reference:
+    """YAML reads the name of a column such as 2024 as a number."""
+    return str(value) if type(value) is int else as_reference(value)
+
+
+ColumnOrArray = Annotated[Reference, Forms(_as_column_or_reference, FileRef)]
+
+
 class TripletsRef(Spec):
     """Observed entries as three arrays of one length."""
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ncfista_cli.specs.base import AnyCase, Count, Natural, Number, Spec
-from ncfista_cli.specs.references import ArrayRef
+from ncfista_cli.specs.references import ColumnOrArray
 
 
 class TuningSpec(Spec):
@@ -15,10 +15,10 @@ class TuningSpec(Spec):
         None,
         description="the number of folds, by default at most 5; 0 follows the path to its last weight",
     )
-    groups: ArrayRef | None = Field(
+    groups: ColumnOrArray | None = Field(
         None, description="a column's name, or an array: rows with the same label stay in one fold"
     )
-    order: ArrayRef | None = Field(
+    order: ColumnOrArray | None = Field(
         None, description="a column's name, or an array of times: each fit is validated on later rows"
     )
     count: Count | None = Field(None, description="the weights on the path; 100 in regression")

@@ -1,5 +1,6 @@
 """The columns of a table of several types: the guesses, the user's keys on top, and what is said of both."""
 
+import itertools
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
@@ -26,8 +27,13 @@ def infer_columns(table: Table, declared: Declared, lenient: bool) -> tuple[list
         _positions(table, declared, key) for key in ("exclude", "categories", "numbers")
     )
     roles: tuple[Role, ...] = ("target", *VECTOR_KEYS)
-    by_role = {role: _positions(table, declared, role) for role in roles}
+    by_role: dict[str, set[int]] = {role: _positions(table, declared, role) for role in roles}
     target, groups, named = by_role["target"], by_role["groups"], set[int]().union(*by_role.values())
+    for one, other in itertools.combinations(("target", *OFFSET_ROLES), 2):
+        if both := by_role[one] & by_role[other]:
+            raise source.fault(
+                f"the column {table.names[both.pop()]!r} cannot be both the {one} and the {other}"
+            )
     if both := categories & numbers:
         raise source.fault(f"the column {table.names[both.pop()]!r} is listed as categories and as numbers")
     # Weights, offsets, and a target that is not classes, are amounts however the file stores them.

@@ -1,6 +1,5 @@
 """The rows of a table as features, targets, weights and the like."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -18,13 +17,11 @@ from ncfista_cli.data.infer.features import with_features
 from ncfista_cli.data.infer.later_files import carried_over
 from ncfista_cli.data.infer.table_schema import infer_schema, stored_schema, with_warnings
 from ncfista_cli.data.samples.matching import by_role, is_column, matched
+from ncfista_cli.data.samples.times import times_of
 from ncfista_cli.data.schema import OFFSET_ROLES, VECTOR_KEYS, Column, Declared, Notation, Schema, VectorRole
 from ncfista_cli.data.schema.migration import completed
 from ncfista_cli.data.tables.numbers import MISSING
 from ncfista_cli.data.tables.table import Table
-
-# Months, quarters, weeks, and numbers with zeros in front. If they have one length, they sort as texts.
-_PERIOD = re.compile(r"\d{4}(-\d\d|-?Q\d|-?W\d\d)|\d+")
 
 
 def training_rows(table: Table, declared: Declared, vectors: dict[str, Labelled]) -> Rows:
@@ -83,16 +80,10 @@ def _vectors(table: Table, schema: Schema, counted: Indices, *roles: VectorRole)
 
 
 def _times(table: Table, column: Column, notation: Notation) -> Array:
-    """Numbers that rise with time. Other texts than dates and periods would be sorted by the alphabet."""
     if column.type not in ("category", "text"):
         return numbers_of(table, column, notation)
     codes, levels = levels_in(table, column, notation)
-    if wrong := [text for text in levels if len(text) != len(levels[0]) or not _PERIOD.fullmatch(text)]:
-        raise table.source.fault(
-            f"the column {column.name!r} cannot order the rows, since {wrong[0]!r} is not a number, "
-            "a date such as 2024-01-31, or a period such as 2024-01 or 2024Q1"
-        )
-    return np.where(codes < 0, np.nan, codes)
+    return np.append(times_of(levels, table.source, f"the column {column.name!r}"), np.nan)[codes]
 
 
 def _without_vectors(table: Table, declared: Declared, vectors: dict[str, Labelled]) -> Declared:

@@ -46,7 +46,10 @@ def new_rows(inputs: Inputs, ref: Any, key: str, features: Features, allow_missi
 def new_samples(
     inputs: Inputs, ref: Any, key: str, features: Features, offsets: Mapping[VectorRole, tuple[Any, str]]
 ) -> Rows:
-    """The same with their offsets. Each has a reference and a key, and without a reference is a column."""
+    """Like `new_rows`, with the offset and the exposure.
+
+    `offsets` has a reference for each, or None if it is a column, and the key that messages name.
+    """
     given = {role: own for role, own in offsets.items() if own[0] is not None}
     if given and (schema := features.schema):
         columns = (replace(c, role="excluded") if c.role in given else c for c in schema.columns)

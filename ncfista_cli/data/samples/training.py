@@ -51,8 +51,7 @@ def training_data(
         if isinstance(own, str) and not is_reference(own, inputs.base, inputs.default_file):
             columns[role] = own
         elif own is not None:
-            own_key = VECTOR_KEYS[role]
-            vectors[own_key] = inputs.labelled_vector(own, own_key, allow_text=role == "groups")
+            vectors[VECTOR_KEYS[role]] = _vector(inputs, own, role)
     declared = replace(declared, **columns)
     # X is read by its columns' types only if it must be, so that a column of ones stays a feature.
     is_typed = any((declared.target, columns, declared.impute, declared.categories, declared.numbers))
@@ -82,6 +81,16 @@ def training_data(
     warn_of_exact_fit(X.values, rows.y, features.names, inputs.about(key))
     target = schema.having("target")[0] if schema and declared.target else _as_column(vectors[_Y])
     return Dataset(X.values, rows.y, rows.vectors, rows.imputed, features, target)
+
+
+def _vector(inputs: Inputs, ref: Any, role: VectorRole) -> Labelled:
+    vector = inputs.labelled_vector(ref, VECTOR_KEYS[role], allow_text=role in ("groups", "order"))
+    if role != "order" or vector.values.dtype.kind != "U":
+        return vector
+    from ncfista_cli.data.samples.times import times_of
+
+    texts, codes = np.unique(vector.values, return_inverse=True)
+    return replace(vector, values=times_of(texts.tolist(), inputs.about(VECTOR_KEYS[role]), "it")[codes])
 
 
 def _as_column(y: Labelled) -> Column | None:

@@ -124,7 +124,19 @@ def _new_rows(solution: Solution, query: Query, training: Training) -> tuple[Com
     given = query.inputs.observations(
         query.observed, "--observed", duplicates=training.keys["duplicates"], like=like
     )
-    places = locate(given.col_ids, solution["col_ids"])
+    places, schema = locate(given.col_ids, solution["col_ids"]), query.inputs.schemas.get("--observed")
+    is_matrix, width = schema is None or schema.layout != "ratings", len(solution["col_ids"])
+    is_unnamed = is_matrix and np.array_equal(given.col_ids, np.arange(given.shape[1]))
+    if is_unnamed and given.shape[1] != width:
+        raise about.fault(f"has {given.shape[1]:,} columns without names, but training had {width:,}")
+    if is_matrix and training.keys["mask"] is not None and len(given.values) == math.prod(given.shape):
+        about.warn(
+            "every entry counts as observed, since no mask applies here; leave the others empty or NaN"
+        )
+    if np.linalg.norm(solution["s"]) >= (1.0 - 1e-9) * (training.keys["radius"] or math.inf):
+        about.warn(
+            "the fit lies on the ball of problem.radius, which does not hold new rows back as it did old ones"
+        )
     if not (is_known := places[given.cols] >= 0).any():
         raise about.fault(
             f"has no entry in the columns of training, such as {listed(solution['col_ids'][:3].tolist())}"
@@ -132,7 +144,7 @@ def _new_rows(solution: Solution, query: Query, training: Training) -> tuple[Com
     if not is_known.all():
         unknown = listed(given.col_ids[np.unique(given.cols[~is_known])].tolist())
         about.warn(f"left out the entries of columns that training never saw: {unknown}")
-    if len(old := given.row_ids[locate(given.row_ids, solution["row_ids"]) >= 0]):
+    if not is_unnamed and len(old := given.row_ids[locate(given.row_ids, solution["row_ids"]) >= 0]):
         about.warn(f"training had the row(s) {listed(old.tolist())} too; here only this file's entries count")
     entries = given.rows[is_known], places[given.cols[is_known]], given.values[is_known]
     seen, values = Observations(*entries, given.row_ids, solution["col_ids"]), solution["s"]

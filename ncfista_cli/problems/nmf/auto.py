@@ -134,7 +134,7 @@ class ExtrapolatedHals(Specialised[State]):
         return self._step(state, state.beta)
 
     def _rescale(self, state: State, scale: Array) -> None:
-        """Move size between a component's two factors. Only the penalty gains, so sweeps do it slowly."""
+        """Scale each component up in one factor and down in the other, which sweeps would do only slowly."""
         long, short = state.long / scale, state.short * scale
         state.objective += self.terms.change(state.long, long) + self.terms.change(state.short, short)
         state.long, state.short, state.solved = long, short, state.solved / scale

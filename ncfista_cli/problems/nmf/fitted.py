@@ -51,7 +51,7 @@ class FittedNmf(Fitted):
 
     def _rank_warnings(self, problem: Nmf) -> list[str]:
         rank = _product_rank(self.solution)
-        if problem.terms and rank < problem.rank:
+        if problem.terms and not self.solution["W"].any(axis=1).all():
             return [
                 f"the fit has rank {rank}, below the {problem.rank} asked for; a smaller weight keeps more"
             ]

@@ -21,8 +21,7 @@ _FEW_MISSING = 0.03
 # A line with fewer entries than components has many best fits. A ridge this weak picks the nearest.
 _RIDGE = 1e-10
 
-# From the Gram matrices of some lines (rank × rank × lines) and their parts of the image and the factor,
-# the new factor's part.
+# update(grams, image, factor) gives the new factor for some lines of X. `grams` is rank × rank × lines.
 Update = Callable[..., Array]
 
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _PENALTY, _FACTORS = "problem.penalty", "problem.penalty.factors"
 _HAVE_FACTORS = ("l1", "elastic_net", "l1_box", "group_l1", *CONCAVE_PENALTIES)
-# A group so many times as large as another enters by noise alone before the other does by its effect.
+# Warn of a group with this many times the features of another: noise alone may bring it into the model first.
 _FAR_LARGER = 10
 
 
@@ -127,7 +127,7 @@ def _factors(given: Any, arrays: ByName, features: Features) -> Array | None:
 
 
 def _named(given: dict[str, float], features: Features) -> Array:
-    """A column stands for all its levels, but the name of one level comes first."""
+    """A column's factor applies to all its levels, unless a level such as site=west has its own."""
     if features.names is None:
         raise InputError(f"{_FACTORS}: the features have no names, so give an array with a factor for each")
     names, columns = features.names.tolist(), [c.name for c in features.as_schema().feature_columns]

@@ -45,8 +45,11 @@ def separation(problem: Regression, z: Array) -> list[str]:
     growing = coefficients * _unresisted(problem, coefficients)
     if not growing.any():
         return []
-    is_plain = isinstance(problem.terms.h, Zero)
-    remedy = "add a penalty" if is_plain else "use a penalty that keeps growing, such as l1"
+    form, remedy = problem.terms.entrywise, "use a penalty that keeps growing, such as l1"
+    if isinstance(problem.terms.h, Zero):
+        remedy = "add a penalty"
+    elif form is not None and form.concave is None and np.any(form.weight + form.ridge):
+        remedy = "give the unpenalised features a factor or a weight above 0"
     # All of them together, or one alone, as the indicator of a category that holds a single class.
     if classifies and (cause := _separable(problem, design.forward(np.append(growing, z[len(growing) :])))):
         return [f"{cause}, so the loss has no minimiser and z only grows; {remedy}"]

@@ -25,7 +25,7 @@ from ncfista_cli.problems.spec import ConstrainableSpec, Starter
 from ncfista_cli.problems.tuner import Tuner
 from ncfista_cli.specs.auto_weight import AUTO, weight_in, weights_of
 from ncfista_cli.specs.base import Positive, Spec
-from ncfista_cli.specs.references import ArrayRef, FileRef, Forms, Reference, as_reference
+from ncfista_cli.specs.references import ArrayRef, ColumnOrArray, FileRef, Forms, Reference, as_reference
 from ncfista_cli.specs.registry import Registry
 from ncfista_cli.specs.tuning import TuningSpec
 from ncfista_cli.specs.typed import ByType
@@ -181,9 +181,13 @@ class RegressionSpec(ConstrainableSpec):
         [], description="columns that are categories, whatever they look like"
     )
     numbers: list[ColumnName] = Field([], description="columns that are numbers, whatever their name or unit")
-    weights: ArrayRef | None = Field(None, description="the samples' weights: a column's name, or an array")
-    offset: ArrayRef | None = Field(None, description="added to Xz + intercept: a column's name, or an array")
-    exposure: ArrayRef | None = Field(
+    weights: ColumnOrArray | None = Field(
+        None, description="the samples' weights: a column's name, or an array"
+    )
+    offset: ColumnOrArray | None = Field(
+        None, description="added to Xz + intercept: a column's name, or an array"
+    )
+    exposure: ColumnOrArray | None = Field(
         None, description="for poisson, the time or size that each count covers; its logarithm is an offset"
     )
     test: Annotated[Reference | TestArrays, Forms(_as_test, FileRef, TestArrays)] | None = Field(

@@ -79,6 +79,26 @@ def test_top_for_new_users_needs_no_training_data(tmp_path):
     assert "no entry in the columns of training" in cli("predict", out, "--observed", strange, "--top", 1).err
 
 
+def test_what_new_rows_cannot_share_with_training_is_said(tmp_path):
+    rng = np.random.default_rng(0)
+    matrix, out = np.outer(rng.uniform(1, 2, 30), rng.uniform(1, 2, 8)), tmp_path / "out"
+    keys = {
+        "type": "matrix_completion",
+        "observed": matrix,
+        "mask": 1 * (rng.random((30, 8)) < 0.7),
+        "radius": 20,
+    }
+    assert cli("solve", write_problem(tmp_path, keys | LOG_SUM), "-o", out).code == 0
+    np.save(new := tmp_path / "new.npy", matrix[:2])
+    said = predicted(out, "--observed", new, "--top", 1)[1]
+    assert "no mask applies" in said and "problem.radius" in said and "training had" not in said
+    np.save(new, matrix[:2, 2:])
+    assert (
+        "6 columns without names, but training had 8"
+        in cli("predict", out, "--observed", new, "--top", 1).err
+    )
+
+
 @pytest.mark.parametrize("scale", ["none", "columns"])
 def test_without_clipping_the_largest_entries_can_be_found(tmp_path, scale):
     rng = np.random.default_rng(0)

@@ -45,6 +45,15 @@ def test_a_ridge_on_many_more_features_than_samples(tmp_path, first):
     assert result.converged and result.x == pytest.approx(right, abs=1e-6)
 
 
+@pytest.mark.parametrize("small", [1e-3, 1e-6])
+def test_a_small_factor_chooses_about_as_a_factor_of_zero_does(tmp_path, small):
+    penalties = ({"type": "l1", "weight": "auto", "factors": [first] + [1] * 11} for first in (0, small))
+    zero, nearly = (solve_file(written(tmp_path, *data(), penalty=penalty)) for penalty in penalties)
+    assert min(nearly.tuning["validation_error"]) == pytest.approx(
+        min(zero.tuning["validation_error"]), rel=0.01
+    )
+
+
 SLOPES = {
     "mcp": lambda t, w: np.maximum(w - t / 3, 0),
     "scad": lambda t, w: np.clip((3.7 * w - t) / 2.7, 0, w),

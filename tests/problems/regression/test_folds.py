@@ -51,12 +51,15 @@ def test_a_group_stays_in_one_fold(tmp_path, features, spelling):
 
 
 @pytest.mark.parametrize("features", [6, 70])
-@pytest.mark.parametrize("form", ["number", "date", "month", "array"])
+@pytest.mark.parametrize("form", ["number", "date", "month", "array", "dates"])
 def test_order_validates_as_a_time_series_split(tmp_path, features, form):
     table, shuffle = frame(62, features), np.random.default_rng(0).permutation(62)
     months = pd.date_range("2019-03-01", periods=62, freq="MS")
     days = {"date": months.strftime("%Y-%m-%d"), "month": months.strftime("%Y-%m")}.get(form, np.arange(62))
     given, order = (table, days[shuffle].tolist()) if form == "array" else (table.assign(day=days), "day")
+    if form == "dates":
+        given, order = table, {"file": "days.csv", "header": True}
+        pd.Series(months[shuffle], name="date").to_csv(tmp_path / "days.csv", index=False)
     result = solve_file(of_table(tmp_path, given.iloc[shuffle], SHORT | {"order": order}))
     assert len(result.x) == features and not any("day" in warning for warning in result.warnings)
     assert_same_errors(result, table.drop(columns="y"), table.y, list(TimeSeriesSplit(5).split(table)))
@@ -94,6 +97,8 @@ def test_a_class_that_a_fold_never_saw_does_not_judge_it(tmp_path):
         ({"groups": "who", "folds": 4}, "3 group.s., but 4 folds"),
         ({"order": "who", "folds": 3}, "3 different value.s., but 3 folds need 4"),
         ({"order": "month"}, "'month' cannot order the rows, since 'Feb'"),
+        ({"order": "period"}, "'period' cannot order the rows"),
+        ({"groups": 2020}, "no columns named '2020'"),
         ({"groups": "site"}, "line 7.*the group is missing"),
         ({"groups": [1, 2]}, "tuning.groups: has 2 entries"),
         ({"groups": "who", "order": "who"}, "but not both"),
@@ -101,7 +106,7 @@ def test_a_class_that_a_fold_never_saw_does_not_judge_it(tmp_path):
 )
 def test_faults_in_the_folds(tmp_path, tuning, cause):
     table = frame().assign(who=np.arange(60) % 3, month=["Jan", "Feb"] * 30, site=list("abcde" * 12))
-    table.loc[5, "site"] = None
+    table.loc[5, "site"], table["period"] = None, ["2024-09", "2024-Q1"] * 30
     with pytest.raises(InputError, match=cause):
         solve_file(of_table(tmp_path, table, tuning))
 
@@ -132,6 +137,14 @@ def test_copies_of_rows_get_a_warning(tmp_path, loss, form):
     assert is_warned(tmp_path, form(X[rows]), y[rows], loss=loss)
     assert not is_warned(tmp_path, form(X[rows]), y[rows], {"groups": rows.tolist()}, loss=loss)
     assert not is_warned(tmp_path, form(X), y, loss=loss)
+
+
+def test_features_that_depend_on_each_other_are_no_copies(tmp_path):
+    rng = np.random.default_rng(0)
+    x = rng.integers(0, 40, 600) / 40
+    assert not is_warned(
+        tmp_path, np.column_stack([x, x**2, x**3]), 1.0 * (rng.random(600) < x), loss="logistic"
+    )
 
 
 def test_copies_show_in_the_target_where_the_features_are_categories(tmp_path):

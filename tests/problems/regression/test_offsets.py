@@ -136,6 +136,7 @@ def test_an_array_needs_its_like_for_new_rows(tmp_path):
         ({"exposure": "years"}, 0.0, "problem.exposure is 0 in 1 training row"),
         ({"offset": "years"}, np.nan, "line 5.*the offset is missing"),
         ({"exposure": [1.0] * 199 + [-1.0]}, 1.0, "exposure of row 200 is negative"),
+        ({"offset": "y"}, 1.0, "both the target and the offset"),
         ({"exposure": "years", "loss": "squares"}, 1.0, "exposure is for the poisson loss"),
         ({"offset": "years", "loss": "multinomial"}, 1.0, "all the classes"),
         ({"offset": "years", "loss": "logistic"}, 1.0, "all the classes"),

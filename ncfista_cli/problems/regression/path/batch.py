@@ -230,5 +230,5 @@ def batch_of(problem: Regression, folds: Folds) -> Batch:
     if problem.loss.is_quadratic and count <= _MOST_FITS and count * features**2 <= _MOST_KEPT:
         return MomentBatch(problem, folds)
     is_tall = samples >= _TALL * features and X.size >= _LARGE and problem.design.coefficients <= _MOST_SHARED
-    # Early rows may be unlike the later ones.
+    # Fits in order of time cannot share a Hessian, since early rows may be unlike the later ones.
     return (TallBatch if is_tall and count > 1 and folds.split != "order" else Batch)(problem, folds)

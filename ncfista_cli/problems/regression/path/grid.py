@@ -5,6 +5,7 @@ That weight is glmnet's lambda max.
 
 import math
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -58,13 +59,22 @@ def _lambda_max(problem: Regression, family: Family, z: Array, slopes: Array, hu
     return high * (1.0 + 1e-6)
 
 
-def path_start(problem: Regression, family: Family) -> tuple[Array, float]:
-    """The null fit, and the least weight that gives it."""
+class PathStart(NamedTuple):
+    null_fit: Array
+    # The least weight that gives it.
+    weight: float
+    # What that weight would be if no feature had a factor below the median, as a share of it.
+    ordinary_share: float = 1.0
+
+
+def path_start(problem: Regression, family: Family) -> PathStart:
     z, count = problem.start(False, np.random.default_rng(0)).z, problem.design.coefficients
     slopes, unit = _slopes(problem, z), family(1.0).entrywise
     if is_ridge(family):
         ridges = np.atleast_1d(unit.ridge if unit else 1.0)
-        return z, max(_total_curvature(problem, z), 0.0) / float(np.median(ridges[ridges > 0.0])) or 1.0
+        return PathStart(
+            z, max(_total_curvature(problem, z), 0.0) / float(np.median(ridges[ridges > 0.0])) or 1.0
+        )
     scale = 1.0 if unit is None or not unit.weight.any() else float(unit.weight[unit.weight > 0.0].min())
     huge = 100.0 * float(np.abs(slopes).sum()) / scale or 1.0
     is_exact = problem.loss.has_exact_constant and problem.model.samples.offset is None
@@ -75,9 +85,9 @@ def path_start(problem: Regression, family: Family) -> tuple[Array, float]:
         z = null.unpack(result.solution)
         slopes = _slopes(problem, z)
     if not slopes.any():
-        return z, 1.0
+        return PathStart(z, 1.0)
     if unit is None:
-        return z, _lambda_max(problem, family, z[:count], slopes, huge)
+        return PathStart(z, _lambda_max(problem, family, z[:count], slopes, huge))
     # At a huge weight, the only entries that would move are those that it holds.
     held = np.flatnonzero(unit.weight > 0.0)
     sizes = unit.sizes(slopes)
@@ -85,5 +95,8 @@ def path_start(problem: Regression, family: Family) -> tuple[Array, float]:
         sizes = np.where(
             np.where(slopes < 0.0, z[:count] < unit.bounds[1], z[:count] > unit.bounds[0]), sizes, 0.0
         )
-    above = _ABOVE if is_fitted else _ABOVE_IF_ITERATED
-    return z, above * float((sizes[held] / unit.weight[held]).max(initial=0.0)) or 1.0
+    sizes, weights = sizes[held], unit.weight[held]
+    if not (first := float((sizes / weights).max(initial=0.0))):
+        return PathStart(z, 1.0)
+    ordinary = float((sizes / np.maximum(weights, np.median(weights))).max())
+    return PathStart(z, (_ABOVE if is_fitted else _ABOVE_IF_ITERATED) * first, ordinary / first)

@@ -5,8 +5,10 @@ import numpy as np
 from ncfista_cli.arrays import Array, Indices, column_squares, inverse_or_one
 from ncfista_cli.problems.regression.problem import Regression
 
-# Copies matter from this share of the rows, if equal pairs are so many times as common as by chance.
+# Warn if this share of the rows are copies, and equal pairs are this many times as common as by chance.
 _LEAST_SHARE, _BEYOND_CHANCE = 0.05, 10.0
+# Copies have the same target. Rows whose features merely agree, as x and x² always do together, often do not.
+_SAME_TARGET = 0.9
 # Sums of equal rows may be rounded differently, by this share of the typical sum.
 _ROUNDING = 1e-13
 
@@ -30,7 +32,7 @@ def _jointly(first: Indices, second: Indices) -> Indices:
 
 
 def repeats_warning(problem: Regression) -> list[str]:
-    """Rows of a few categories repeat by chance, about as often as two parts of a row both do.
+    """To estimate how often rows repeat by chance, split each in two and multiply the rates of the parts.
 
     We try two divisions: every other feature against all the rest, and the features against a target that is
     no class. A part of a row is compared by one sum with random coefficients.
@@ -44,6 +46,8 @@ def repeats_warning(problem: Regression) -> list[str]:
     whole = _jointly(features, target)
     copies = len(y) - 1 - int(whole.max())
     by_chance = _equal_pairs(even) * _equal_pairs(_jointly(odd, target))
+    if _equal_pairs(whole) < _SAME_TARGET * _equal_pairs(features):
+        by_chance = 1.0
     if not problem.loss.classifies:
         by_chance = min(by_chance, _equal_pairs(features) * _equal_pairs(target))
     if copies < max(_LEAST_SHARE * len(y), 2) or _equal_pairs(whole) < _BEYOND_CHANCE * by_chance:
@@ -51,5 +55,5 @@ def repeats_warning(problem: Regression) -> list[str]:
     return [
         f"{copies:,} of the {len(y):,} rows repeat another row exactly, far more than chance explains. "
         "Random folds then judge a fit by rows that it was trained on, and choose too small a weight; "
-        "remove the copies, or keep them in one fold with tuning.groups"
+        "if they are copies, remove them, or keep them in one fold with tuning.groups"
     ]

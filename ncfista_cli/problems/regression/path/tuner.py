@@ -54,7 +54,7 @@ class RegressionTuner(Tuner[State]):
         self.folds, self.rule = drawn_folds(problem, tuning.folds, seed), tuning.rule
         self.count = tuning.count or _COUNT
         self.least = tuning.least or (_LEAST_FOR_RIDGE if is_ridge(self.family) else _LEAST)
-        self.may_skip = tuning.count is None and tuning.least is None
+        self.tuning, self.may_skip = tuning, tuning.count is None and tuning.least is None
         weights = problem.weighted(np.ones(len(problem.y)))
         self.fold_weights = np.array(
             [weights[self.folds.held_out(k + 1)].sum() for k in range(self.folds.count)]
@@ -84,8 +84,11 @@ class RegressionTuner(Tuner[State]):
 
     def advance(self, state: State) -> bool:
         if state.fits is None:
-            z, top = path_start(self.problem, self.family)
-            state.weights = (top * np.geomspace(1.0, self.least, self.count)).tolist()
+            z, top, ordinary_share = path_start(self.problem, self.family)
+            # A feature with a small factor enters long before the rest, and must not use up the whole path.
+            least = self.tuning.least or self.least * ordinary_share
+            count = self.tuning.count or round(self.count * math.log(least) / math.log(self.least))
+            state.weights = (top * np.geomspace(1.0, least, count)).tolist()
             state.fits = self.fits.start(z)
             return True
         row, weights = len(state.points), state.weights
@@ -166,7 +169,7 @@ class RegressionTuner(Tuner[State]):
             z, weight = np.zeros(self.problem.shape), state.weights[row]
             z[state.points[row][0]] = state.points[row][1]
         else:
-            z, weight = path_start(self.problem, self.family)
+            z, weight, _ = path_start(self.problem, self.family)
         count = self.problem.design.coefficients
         columns: dict[str, list[Any]] = {
             "weight": state.weights[:done],
