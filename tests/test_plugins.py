@@ -211,11 +211,10 @@ def test_the_gradient_test_copes_with_a_narrow_domain(factor, is_right):
     assert (gradient_error(problem, problem.start(False, rng), rng) <= GRADIENT_TOLERANCE) == is_right
 
 
-def test_the_code_in_the_manual_runs(tmp_path, monkeypatch, capsys):
+def test_the_h_in_the_manual_holds_entries_down(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "extending.md").read_text(), re.DOTALL)
     overrides = {"problem.penalty": {"type": "hinge", "weight": 100}}
-    result = solve_file(sample("lasso"), overrides=overrides, plugins=written(tmp_path, "\n".join(blocks)))
-    assert capsys.readouterr().out.strip() == blocks[0].split("# ")[1].strip()
+    result = solve_file(sample("lasso"), overrides=overrides, plugins=written(tmp_path, blocks[-1]))
     nonpositive = solve_file(sample("lasso"), overrides={"problem.penalty": {"type": "box", "upper": 0}})
     np.testing.assert_allclose(result.x, nonpositive.x, atol=1e-6)

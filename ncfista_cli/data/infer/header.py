@@ -94,7 +94,8 @@ def _is_title(rows: list[Row], width: int, delimiter: str, only_ids: bool) -> bo
         return False
     if len(filled) == 1 and width > 1:
         return bool(cells[0]) or _is_all_text(rows[1].cells)
-    if only_ids:
+    # In a single column without numbers, as one of dates, nothing tells a title from the header.
+    if only_ids or (width == 1 and not any(is_number(row.cells[0]) for row in rows)):
         return False
     above_data = itertools.takewhile(
         lambda row: not is_number(row.cells[-1]) or len(row.cells) != width, rows[1:10]

@@ -58,7 +58,7 @@ def test_order_validates_as_a_time_series_split(tmp_path, features, form):
     days = {"date": months.strftime("%Y-%m-%d"), "month": months.strftime("%Y-%m")}.get(form, np.arange(62))
     given, order = (table, days[shuffle].tolist()) if form == "array" else (table.assign(day=days), "day")
     if form == "dates":
-        given, order = table, {"file": "days.csv", "header": True}
+        given, order = table, "days.csv"
         pd.Series(months[shuffle], name="date").to_csv(tmp_path / "days.csv", index=False)
     result = solve_file(of_table(tmp_path, given.iloc[shuffle], SHORT | {"order": order}))
     assert len(result.x) == features and not any("day" in warning for warning in result.warnings)
