@@ -13,7 +13,7 @@ _FORMS = (r"\d+", r"\d{4}-\d\d", r"\d{4}-?Q\d", r"\d{4}-?W\d\d")
 
 
 def times_of(texts: list[str], about: Reporter, what: str) -> Array:
-    """Any other texts are refused, since they would be sorted by the alphabet."""
+    """The time of each number, date or period. Other texts are refused, since they have no known order."""
     if any(all(re.fullmatch(form, text) for text in texts) for form in _FORMS):
         return np.array([float(re.sub(r"\D", "", text)) for text in texts])
     days = list(map(days_of, texts))

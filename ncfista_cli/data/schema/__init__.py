@@ -141,7 +141,7 @@ class Schema:
         ]
 
     def digest(self) -> str:
-        """A hash of what that of the cells leaves open: which columns became which features."""
+        """A hash of which columns became which features. The hash of the cells does not cover that."""
         features = [(column.name, column.levels) for column in self.having("feature")]
         return "schema:" + hashlib.sha256(json.dumps(features).encode()).hexdigest()[:32]
 

@@ -150,8 +150,8 @@ def _samples(data: training.Dataset) -> Samples:
     if weights is not None and not weights.any():
         raise InputError("problem.weights: all the weights are zero")
     imputed = data.imputed if data.imputed is not None and data.imputed.sum(axis=0).any() else None
-    folding = vectors.get("groups"), vectors.get("order"), imputed
-    return Samples(data.X, data.y, weights, offset_of(vectors), *folding).normalised()
+    offset, groups, order = offset_of(vectors), vectors.get("groups"), vectors.get("order")
+    return Samples(data.X, data.y, weights, offset, groups, order, imputed).normalised()
 
 
 def _target(data: training.Dataset) -> str:

@@ -35,7 +35,7 @@ class Folds:
         return is_used
 
     def held_out(self, fit: int) -> Indices:
-        """A fit that has never seen a class cannot be judged by it."""
+        """The rows that judge a fit: those of its part, less any of a class that it was not trained on."""
         rows = np.flatnonzero(self.parts == fit)
         rows = rows[np.isin(self.classes[rows], self.classes[self.training(fit)])]
         if fit and not len(rows):
@@ -71,7 +71,7 @@ def drawn_folds(problem: Regression, count: int | None, seed: int) -> Folds:
 
 
 def _by_groups(labels: Any, classes: Indices, count: int, rng: np.random.Generator) -> Indices:
-    """Groups are dealt out like cards: by their commonest class, and then from the largest down."""
+    """The part of each row. Groups are sorted by commonest class and size, and go to the parts in turn."""
     _, groups, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     if len(sizes) < count:
         raise InputError(

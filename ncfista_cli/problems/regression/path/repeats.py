@@ -14,7 +14,7 @@ _ROUNDING = 1e-13
 
 
 def _labels(sums: Array) -> Indices:
-    """The same for rows whose sums agree."""
+    """A label for each row, which is the same for rows whose sums agree."""
     order = np.argsort(sums)
     labels = np.zeros(len(sums), dtype=np.intp)
     labels[order[1:]] = np.cumsum(np.diff(sums[order]) > _ROUNDING * np.abs(sums).mean())
@@ -22,7 +22,7 @@ def _labels(sums: Array) -> Indices:
 
 
 def _equal_pairs(labels: Indices) -> float:
-    """Their share of all the pairs of rows."""
+    """The share of all pairs of rows that have the same label."""
     sizes = np.bincount(labels)
     return float(sizes @ (sizes - 1.0)) / (len(labels) * (len(labels) - 1.0))
 
